@@ -29,18 +29,22 @@ _LEAST_LIKENESS = 0.45  # correlation with a vehicle's last clear picture
 
 @dataclass(frozen=True)
 class ImageTrack:
-    """One road user in the picture. `clear` is false where its patch was shared with another."""
+    """One road user in the picture. `clear` is false where its patch was shared with another.
+
+    There its silhouette is the last clear one, carried along by its own features.
+    """
 
     time_s: np.ndarray
     silhouettes: np.ndarray
     clear: np.ndarray
+    kind: str | None = None  # where a detector or a correction has named it
 
     @property
     def boxes(self) -> np.ndarray:
         return boxes_of(self.silhouettes)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "ImageTrack":
-        return ImageTrack(self.time_s[rows], self.silhouettes[rows], self.clear[rows])
+        return ImageTrack(self.time_s[rows], self.silhouettes[rows], self.clear[rows], self.kind)
 
 
 class _OpenTrack:
