@@ -1,0 +1,300 @@
+"""Finds the homography between a picture and a view of the static scene.
+
+The view is cut into small patches that are spread evenly and vote equally, however strong their
+contrast. Each is compared by normalised correlation, which ignores local changes of light, and
+loses its vote where something covers it. The pose is refined from coarse to fine by Gauss-Newton
+steps that use the view's gradients (the inverse compositional form of Lucas-Kanade).
+
+A pose is a 3 x 3 matrix from a pixel of the view to a pixel of the picture.
+"""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from roadlens.core.compiled import kernel
+
+_COARSEST_PIXELS = 130 * 75
+_MOST_PATCHES = 170
+_FAINTEST = 1.2  # standard deviation of a patch's grey levels; below it there is only noise
+_MATCHED = 0.75  # correlation
+_SEARCHED = 0.2  # of the picture's longer side
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A pose, and how well the patches bear it out."""
+
+    pose: np.ndarray
+    support: float  # share of the patches that are found where the pose puts them
+    residual_px: float  # how far those patches would each like to move, as a median
+    contrast: float  # of their fine detail, relative to the view: blur lowers it
+
+
+@dataclass(frozen=True)
+class _Patches:
+    corners: np.ndarray  # x, y of each top left pixel
+    values: np.ndarray  # patch, (grey, d/dx, d/dy), row, column; grey has mean 0 and length 1
+    tensors: np.ndarray  # sums of the gradients' products
+    motions: np.ndarray  # patch, (x, y), parameter: how each parameter moves the patch
+    contrasts: np.ndarray
+    basis: np.ndarray  # parameter, 3, 3
+    to_parameters: np.ndarray
+
+
+def pyramid(grey: np.ndarray, depth: int | None = None) -> list[np.ndarray]:
+    """The picture and its halvings. Pixel x of one level is pixel 2x of the level before."""
+    levels = [grey]
+    while levels[-1].size > _COARSEST_PIXELS and len(levels) != depth:
+        levels.append(cv2.pyrDown(levels[-1]))
+    return levels
+
+
+def rescaled(pose: np.ndarray, factor: float) -> np.ndarray:
+    """The same pose between pictures that are `factor` times as large."""
+    return pose * np.array([[1, 1, factor], [1, 1, factor], [1 / factor, 1 / factor, 1]])
+
+
+def displacement(pose: np.ndarray, shape: tuple[int, ...]) -> float:
+    """How far the pose moves the picture: the most at four points near its corners."""
+    points = np.array([[0.1, 0.9, 0.9, 0.1], [0.1, 0.1, 0.9, 0.9], [1, 1, 1, 1]])
+    points *= [[shape[1]], [shape[0]], [1]]
+    moved = pose @ points
+    return float(np.hypot(*(moved[:2] / moved[2] - points[:2])).max())
+
+
+class View:
+    """A grey picture of the static scene. `usable` is non-zero where it can be relied on."""
+
+    def __init__(self, grey: np.ndarray, usable: np.ndarray | None = None) -> None:
+        self.grey = grey
+        self.usable = np.full_like(grey, 255) if usable is None else usable
+        levels = pyramid(grey)
+        masks = [self.usable[:: 2**k, :: 2**k] for k in range(len(levels))]
+        self._levels = [
+            _cut_patches(level, mask, 8 if k else 12)
+            for k, (level, mask) in enumerate(zip(levels, masks, strict=True))
+        ]
+        self._relief = _relief(levels[-1]) * (masks[-1] > 0)
+
+    @property
+    def patch_count(self) -> int:
+        return len(self._levels[0].corners)
+
+    def polish(self, grey: np.ndarray, pose: np.ndarray, steps: int) -> Fit:
+        """Improve a pose that is right to about a pixel."""
+        return _descend(self._levels[0], grey, pose, pose, 0.3, steps, 0.5)
+
+    def refine(
+        self, levels: list[np.ndarray], pose: np.ndarray, usual: np.ndarray, slack_px: float
+    ) -> Fit:
+        """Improve a rough pose. Zoom, shear and perspective are expected to be as in `usual`,
+        to `slack_px` at the picture's edge, which decides when little of the scene is visible.
+        """
+        for k in reversed(range(len(levels))):
+            start, prior = rescaled(pose, 0.5**k), rescaled(usual, 0.5**k)
+            reach = 1.0 if k else 0.5
+            fit = _descend(self._levels[k], levels[k], start, prior, slack_px / 2**k, 6, reach)
+            pose = rescaled(fit.pose, 2**k)
+        return fit
+
+    def shifted(self, levels: list[np.ndarray], pose: np.ndarray, count: int) -> list[np.ndarray]:
+        """The `count` best poses that differ from `pose` by a shift, found by trying all."""
+        factor = 2 ** (len(levels) - 1)
+        height, width = self._relief.shape
+        reach = round(_SEARCHED * max(width, height))
+        wider = rescaled(pose, 1 / factor) @ _shift(-reach, -reach)
+        picture = cv2.warpPerspective(
+            _relief(levels[-1]),
+            wider,
+            (width + 2 * reach, height + 2 * reach),
+            flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        )
+        scores = cv2.matchTemplate(picture, self._relief, cv2.TM_CCORR)
+        poses = []
+        for _ in range(count):
+            x, y = cv2.minMaxLoc(scores)[3]
+            poses.append(pose @ _shift((x - reach) * factor, (y - reach) * factor))
+            scores[max(y - 2, 0) : y + 3, max(x - 2, 0) : x + 3] = -np.inf
+        return poses
+
+    def recognised(self, grey: np.ndarray) -> np.ndarray | None:
+        """A rough pose from matching keypoints: slow, but good for any turn and a large zoom."""
+        orb = cv2.ORB.create(700, nlevels=5, edgeThreshold=16, patchSize=21, fastThreshold=6)
+        here, ours = orb.detectAndCompute(self.grey, self.usable)
+        there, theirs = orb.detectAndCompute(grey, None)
+        if min(len(here), len(there)) < 10:
+            return None
+        pairs = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(ours, theirs)
+        if len(pairs) < 10:
+            return None
+        ends = np.array([(here[m.queryIdx].pt, there[m.trainIdx].pt) for m in pairs], np.float32)
+        # OpenCV seeds this RANSAC afresh on every call, so the result repeats.
+        affine, inliers = cv2.estimateAffinePartial2D(ends[:, 0].copy(), ends[:, 1].copy())
+        if affine is None or inliers.sum() < 8 or not 0.2 < np.linalg.det(affine[:, :2]) < 5:
+            return None
+        return np.vstack([affine, [0, 0, 1]])
+
+
+def _shift(x: float, y: float) -> np.ndarray:
+    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1]], float)
+
+
+def _relief(grey: np.ndarray) -> np.ndarray:
+    """Detail at equal strength everywhere, so that a vehicle counts by area, not by contrast."""
+    values = grey.astype(np.float32)
+    detail = values - cv2.blur(values, (5, 5))
+    return detail / (cv2.blur(np.abs(detail), (5, 5)) + np.float32(1.5))
+
+
+def _basis(shape: tuple[int, ...]) -> np.ndarray:
+    """Shift (2), turn, zoom, shear (2) and perspective (2); a unit is a pixel at the edge."""
+    radius = max(shape) / 2
+    unit = np.zeros((8, 3, 3))
+    unit[0, 0, 2] = unit[1, 1, 2] = unit[6, 2, 0] = unit[7, 2, 1] = 1
+    unit[2:6, :2, :2] = [[[0, -1], [1, 0]], [[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]]
+    to_pixels = np.array([[radius, 0, shape[1] / 2], [0, radius, shape[0] / 2], [0, 0, 1]])
+    return to_pixels @ unit @ np.linalg.inv(to_pixels) / radius
+
+
+def _cut_patches(grey: np.ndarray, usable: np.ndarray, side: int) -> _Patches:
+    """The patch with the strongest edges in each cell of a grid."""
+    image = grey.astype(np.float32)
+    dx, dy = (cv2.Sobel(image, cv2.CV_32F, k, 1 - k, scale=1 / 8) for k in (1, 0))
+    inner = cv2.blur(cv2.magnitude(dx, dy), (side // 2, side // 2))
+    whole = cv2.erode(usable, np.ones((side + 2, side + 2), np.uint8), borderValue=(0,))
+    cell = max(side * 3 // 4, math.ceil(math.sqrt(grey.size / _MOST_PATCHES)))
+    strength = np.pad(inner * (whole > 0), [(0, -length % cell) for length in grey.shape])
+    rows, columns = (length // cell for length in strength.shape)
+    cells = strength.reshape(rows, cell, columns, cell).swapaxes(1, 2).reshape(rows * columns, -1)
+    chosen = np.flatnonzero(cells.max(axis=1) > 0)
+    best = cells.argmax(axis=1)[chosen]
+    x = chosen % columns * cell + best % cell - side // 2
+    y = chosen // columns * cell + best // cell - side // 2
+    across = np.arange(side)
+    pixels = (y[:, None, None] + across[:, None], x[:, None, None] + across)
+    values = np.stack([plane[pixels] for plane in (image, dx, dy)], axis=1).astype(float)
+    values -= values.mean(axis=(2, 3), keepdims=True)
+    contrasts = np.sqrt((values[:, 0] ** 2).sum(axis=(1, 2)))
+    kept = contrasts > _FAINTEST * side
+    values, contrasts = values[kept] / contrasts[kept, None, None, None], contrasts[kept]
+    # A shift that only changes a patch's contrast cannot be told from a change of light.
+    along = (values[:, 1:] * values[:, :1]).sum(axis=(2, 3), keepdims=True)
+    values[:, 1:] -= along * values[:, :1]
+    corners = np.column_stack([x, y])[kept].astype(float)
+    centres = np.column_stack([corners + (side - 1) / 2, np.ones(len(corners))])
+    basis = _basis(grey.shape)
+    moved = np.einsum("pij,nj->nip", basis, centres)
+    motions = moved[:, :2] - centres[:, :2, None] * moved[:, 2:]
+    # The last column takes up a homography's free scale.
+    spanning = np.column_stack([basis.reshape(8, 9).T, np.eye(3).ravel()])
+    return _Patches(
+        corners,
+        np.ascontiguousarray(values, np.float32),
+        np.ascontiguousarray(np.einsum("nirc,njrc->nij", values[:, 1:], values[:, 1:])),
+        np.ascontiguousarray(motions),
+        contrasts,
+        basis.reshape(8, 9),
+        np.linalg.inv(spanning),
+    )
+
+
+def _descend(
+    patches: _Patches,
+    grey: np.ndarray,
+    pose: np.ndarray,
+    usual: np.ndarray,
+    slack_px: float,
+    steps: int,
+    reach_px: float,
+) -> Fit:
+    stiffness = np.array([1e-3] * 3 + [(0.3 / slack_px) ** 2] * 5)
+    damping, from_usual = np.diag(stiffness), np.linalg.inv(usual)
+    found = np.empty((len(patches.corners), 3))
+    for _ in range(steps):
+        normal = np.zeros((8, 9))
+        _compare(
+            grey, pose, patches.corners, patches.values, patches.tensors, patches.motions,
+            reach_px, normal, found,
+        )  # fmt: skip
+        strain = patches.to_parameters @ (from_usual @ pose).ravel()
+        strain[:3] = 0
+        pull = normal[:, 8] - stiffness * strain[:8] / strain[8]
+        step = np.linalg.solve(normal[:, :8] + damping, pull)
+        pose = pose + pose @ (step @ patches.basis).reshape(3, 3)
+        if step @ step < (0.08 * reach_px) ** 2:
+            break
+    matched = (found[:, 0] > _MATCHED) & (found[:, 1] < 1)
+    if not (count := int(matched.sum())):
+        return Fit(pose / pose[2, 2], 0.0, math.inf, 0.0)
+    residual_px = np.sort(found[matched, 1])[count // 2]
+    contrast = np.sort(found[matched, 2] / patches.contrasts[matched])[count // 2]
+    return Fit(pose / pose[2, 2], count / len(found), float(residual_px), float(contrast))
+
+
+@kernel
+def _compare(
+    grey: np.ndarray,
+    pose: np.ndarray,
+    corners: np.ndarray,
+    values: np.ndarray,
+    tensors: np.ndarray,
+    motions: np.ndarray,
+    reach_px: float,
+    normal: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Add up the normal equations, and note each patch's correlation, offset and contrast."""
+    side = values.shape[2]
+    last = side - 1
+    for n in range(len(corners)):
+        found[n, 0] = found[n, 1] = found[n, 2] = 0.0
+        # Within a patch the homography is as good as affine.
+        u, v = corners[n, 0] + last / 2, corners[n, 1] + last / 2
+        w = 1 / (pose[2, 0] * u + pose[2, 1] * v + pose[2, 2])
+        x0 = (pose[0, 0] * u + pose[0, 1] * v + pose[0, 2]) * w
+        y0 = (pose[1, 0] * u + pose[1, 1] * v + pose[1, 2]) * w
+        xu, xv = (pose[0, 0] - x0 * pose[2, 0]) * w, (pose[0, 1] - x0 * pose[2, 1]) * w
+        yu, yv = (pose[1, 0] - y0 * pose[2, 0]) * w, (pose[1, 1] - y0 * pose[2, 1]) * w
+        wide, high = (abs(xu) + abs(xv)) * last / 2, (abs(yu) + abs(yv)) * last / 2
+        if not (
+            wide < x0 < grey.shape[1] - 1.01 - wide and high < y0 < grey.shape[0] - 1.01 - high
+        ):
+            continue
+        total = squares = alike = bx = by = 0.0
+        for row in range(side):
+            x = x0 + xv * (row - last / 2) - xu * last / 2
+            y = y0 + yv * (row - last / 2) - yu * last / 2
+            for column in range(side):
+                i, j = np.uint32(y), np.uint32(x)
+                below, right = np.uint32(i + 1), np.uint32(j + 1)
+                fx = x - j
+                upper = grey[i, j] * (1 - fx) + grey[i, right] * fx
+                lower = grey[below, j] * (1 - fx) + grey[below, right] * fx
+                value = upper + (lower - upper) * (y - i)
+                total += value
+                squares += value * value
+                alike += value * values[n, 0, row, column]
+                bx -= value * values[n, 1, row, column]
+                by -= value * values[n, 2, row, column]
+                x += xu
+                y += yu
+        contrast = math.sqrt(abs(squares - total * total / side**2) + 1.0)
+        bx, by = bx / contrast, by / contrast
+        xx, xy, yy = tensors[n, 0, 0], tensors[n, 0, 1], tensors[n, 1, 1]
+        sharpness = xx + yy + 0.02
+        offset = math.sqrt(bx * bx + by * by) / (0.7 * sharpness)
+        found[n, 0], found[n, 1], found[n, 2] = alike / contrast, offset, contrast
+        trust = (alike / contrast - 0.45) / 0.45
+        if trust <= 0:
+            continue
+        weight = (trust * trust if trust < 1 else 1.0) / (1 + (offset / reach_px) ** 2)
+        weight /= sharpness + 0.1
+        for p in range(8):
+            mx, my = weight * motions[n, 0, p], weight * motions[n, 1, p]
+            normal[p, 8] += mx * bx + my * by
+            sx, sy = mx * xx + my * xy, mx * xy + my * yy
+            for q in range(8):
+                normal[p, q] += sx * motions[n, 0, q] + sy * motions[n, 1, q]
