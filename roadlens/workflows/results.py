@@ -3,12 +3,15 @@
 import hashlib
 import json
 import math
+import os
 import shutil
+import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, is_dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +28,8 @@ from roadlens.reports.workbooks import write_xlsx
 
 FORMAT_VERSION = 1
 EXPORTS = ("csv", "xlsx", "geojson", "parquet")
+_STAGING = ".unfinished-"
+_SLOW_TO_HASH_BYTES = 2**24
 
 
 class Result:
@@ -35,6 +40,8 @@ class Result:
         self._exports = set(exports)
         self._sheets: dict[str, pd.DataFrame] = {}
         self.summary: dict[str, Any] = {"compute_seconds": 0.0}
+        self.out = staging.parent  # holds the previous result until this one is published
+        self.once_published: list[Callable[[], None]] = []
 
     def path(self, name: str) -> Path:
         """Where to write the file that will be `name` in the result folder."""
@@ -91,14 +98,16 @@ def result_folder(
     created = [folder for folder in (out, *out.parents) if not folder.exists()]
     try:
         out.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
+        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=out))
     except OSError as error:
         raise InputError(
             f"results cannot be written here ({error.strerror})",
             file=out,
             remedy="give a folder that you may write to with --out",
         ) from None
+    claim = ExitStack()
     try:
+        _claim(staging, claim)
         result = Result(staging, exports)
         yield result
         result.finish_exports()
@@ -107,7 +116,7 @@ def result_folder(
             "command": command,
             "version": __version__,
             "format_version": FORMAT_VERSION,
-            "inputs": [{"file": str(path), "sha256": _sha256(path)} for path in inputs],
+            "inputs": [{"file": str(path), "sha256": sha256_of(path)} for path in inputs],
             "settings": settings,
             "files": files,
         }
@@ -115,11 +124,38 @@ def result_folder(
         text = json.dumps(result.summary, indent=2, ensure_ascii=False)
         result.path("summary.json").write_text(text + "\n", encoding="utf-8")
         _publish(staging, out, files, command, inputs)
+        for tidy in result.once_published:
+            tidy()
+        _remove_abandoned(out)
     finally:
+        claim.close()
         shutil.rmtree(staging, ignore_errors=True)
         for folder in created:
             with suppress(OSError):
                 folder.rmdir()  # succeeds only where a failed run left it empty
+
+
+def _claim(staging: Path, held: ExitStack) -> bool:
+    """Lock a staging folder, if no one else has. The lock ends with its process."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        descriptor = os.open(staging, os.O_RDONLY | os.O_DIRECTORY)
+        held.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _remove_abandoned(out: Path) -> None:
+    """Remove what killed runs have left half written."""
+    for staging in out.glob(f"{_STAGING}*"):
+        with ExitStack() as held:
+            if _claim(staging, held):
+                shutil.rmtree(staging, ignore_errors=True)
 
 
 def _export_formats(asked: Iterable[str]) -> list[str]:
@@ -165,11 +201,26 @@ def _files_below(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
-def _sha256(path: Path) -> str:
+def sha256_of(path: Path) -> str:
     """A file's hash; for a folder, the hash of its files' names and hashes."""
     if path.is_dir():
-        lines = [f"{_sha256(p)} {p.relative_to(path).as_posix()}" for p in _files_below(path)]
+        lines = [f"{sha256_of(p)} {p.relative_to(path).as_posix()}" for p in _files_below(path)]
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()
+    status = path.stat()
+    if status.st_size < _SLOW_TO_HASH_BYTES:
+        return _file_hash(path)
+    return _remembered_hash(
+        path.resolve(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    )
+
+
+@lru_cache(maxsize=1024)
+def _remembered_hash(path: Path, stamp: tuple[int, ...]) -> str:
+    """A video is hashed before it is tracked and again for the summary, but read only once."""
+    return _file_hash(path)
+
+
+def _file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
