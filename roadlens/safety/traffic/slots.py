@@ -34,11 +34,17 @@ class Slots:
 
 
 def make_slots(tracks: Trajectories, length_s: float) -> Slots:
+    time_s = tracks.column("time_s")
+    return slots_between(time_s.min(), time_s.max(), length_s, tracks.clock_origin)
+
+
+def slots_between(
+    first_s: float, last_s: float, length_s: float, clock_origin: str | None = None
+) -> Slots:
     """Slots begin at multiples of their length, from midnight where the clock is known."""
-    first_s, last_s = tracks.column("time_s").min(), tracks.column("time_s").max()
     shift_s = 0.0
-    if tracks.clock_origin:
-        origin = pd.Timestamp(tracks.clock_origin)
+    if clock_origin:
+        origin = pd.Timestamp(clock_origin)
         shift_s = (origin - origin.normalize()).total_seconds()
     first = np.floor((first_s + shift_s) / length_s + 1e-9)
     last = max(first + 1, np.ceil((last_s + shift_s) / length_s - 1e-9))
@@ -48,4 +54,4 @@ def make_slots(tracks: Trajectories, length_s: float) -> Slots:
             remedy="raise --interval or --cell-seconds, or split the recording",
         )
     edges_s = np.arange(first, last + 1) * length_s - shift_s
-    return Slots(edges_s, edges_s.clip(first_s, last_s), tracks.clock_origin)
+    return Slots(edges_s, edges_s.clip(first_s, last_s), clock_origin)
