@@ -36,7 +36,7 @@ def _without_duplicates(rows: np.ndarray) -> np.ndarray:
 def _with_riders(cycles: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cycles grown to hold their riders, and the people who are left on foot."""
     bodies, frames = people[:, :4], cycles[:, :4]
-    share = shared_areas(bodies, frames) / areas(bodies)[:, None]
+    share = shared_areas(bodies[:, None], frames) / areas(bodies)[:, None]
     middle, feet = centres(bodies)[:, :1], bodies[:, 3:]
     astride = (middle > frames[:, 0]) & (middle < frames[:, 2]) & (bodies[:, 1:2] < frames[:, 1])
     # Someone whose feet are below the wheels walks in front of them.
@@ -54,5 +54,5 @@ def _with_riders(cycles: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, np
 
 def _are_inside(people: np.ndarray, vehicles: np.ndarray) -> np.ndarray:
     """Drivers and passengers end at the windows; someone in front reaches down to the wheels."""
-    covered = shared_areas(people, vehicles) > 0.9 * areas(people)[:, None]
+    covered = shared_areas(people[:, None], vehicles) > 0.9 * areas(people)[:, None]
     return (covered & (people[:, 3:] < vehicles[:, 3] - 0.25 * sizes(vehicles)[:, 1])).any(axis=1)
