@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 
 from roadlens.core.pieces import GAP_S
-from roadlens.core.trajectories import TYPICAL_SIZE_M
+from roadlens.core.trajectories import COLUMNS, TYPICAL_SIZE_M
 from roadlens.vision.calibration import Calibration
-from roadlens.vision.footprints import fit_footprints
+from roadlens.vision.courses import Course, headings_and_pace, rough_places, smooth_course
+from roadlens.vision.footprints import TYPICAL_CAR, Body, find_sun, fit_body
 from roadlens.vision.frames import working_size
+from roadlens.vision.sides import Sides, sides_of
 from roadlens.vision.silhouettes import centres, touch_border
 from roadlens.vision.tracking import ImageTrack
 
@@ -26,60 +29,175 @@ _SHORTEST_S = 0.8
 _FEWEST_POSITIONS = 5
 _LEAST_TRAVEL_M = 2.0
 _FASTEST_MPS = 70.0
+_HARDEST_MPS2 = 10.0  # beyond the grip of tyres
 _WIDEST_M = 3.2
-_COLUMNS = ["track_id", "time_s", "x_m", "y_m", "length_m", "width_m", "kind"]
+_WORST_SD_M = 1.0
+_VIEWS = 16  # of a track, for its size
+_SUN_PERIOD_S = 900.0  # the sun moves by under 4 degrees
+_SUN_CARS = 20
+_COLUMNS = [*COLUMNS, "position_sd_m"]
 
 
 @dataclass(frozen=True)
 class GroundTracks:
-    """Unsmoothed positions of the measured tracks, and a verdict on every track."""
+    """Smoothed states of the measured tracks; and for every track, a verdict and its kind.
+
+    `position_sd_m` is the expected distance (RMS) from the true centre of the footprint, given
+    the calibration. A kind is None only where too little of a track is below the horizon.
+    """
 
     positions: pd.DataFrame
     verdicts: list[str]
+    kinds: list[str | None]
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    """The part of a track that can be placed, with a first idea of its course."""
+
+    track: ImageTrack
+    sides: Sides
+    pixel_m: np.ndarray
+    whole: np.ndarray  # clear of others and of the picture's edge
+    places: np.ndarray
+
+    def views(self, places: np.ndarray, count: int) -> np.ndarray:
+        """Good frames, spread along the way, so that a long wait counts as one view."""
+        near = self.pixel_m < _COARSEST_M_PER_PIXEL
+        choices = (self.whole & near, self.whole, self.track.clear, self.pixel_m > 0)
+        rows = np.flatnonzero(next(good for good in choices if good.sum() >= 3))
+        steps = np.abs(np.diff(places, prepend=places[0])).clip(0.01, 1.0) / self.pixel_m
+        way = np.cumsum(steps[rows])
+        return rows[np.unique(np.searchsorted(way, (np.arange(count) + 0.5) * way[-1] / count))]
 
 
 def place_on_ground(
     tracks: list[ImageTrack], calibration: Calibration, size: tuple[int, int]
 ) -> GroundTracks:
     """Tracks are numbered from 1. Their pixels and the calibration's are those of `size`."""
-    measured, verdicts = [], []
-    for number, track in enumerate(tracks, 1):
-        outcome = _measure(track, calibration, size)
-        verdicts.append(outcome if isinstance(outcome, str) else MEASURED)
-        if not isinstance(outcome, str):
-            measured.append(outcome.assign(track_id=str(number)))
-    positions = pd.concat(measured, ignore_index=True) if measured else pd.DataFrame()
-    return GroundTracks(positions.reindex(columns=_COLUMNS), verdicts)
+    verdicts, kinds = [TOO_FAR] * len(tracks), [track.kind for track in tracks]
+    measured = {}
+    start_s = np.array([track.time_s[0] for track in tracks])
+    periods = 1 + int(np.ptp(start_s) / _SUN_PERIOD_S) if tracks else 1
+    for numbers in np.array_split(np.argsort(start_s), periods):
+        seen = {n: found for n in numbers if (found := _sighting(tracks[n], calibration, size))}
+        sun = _sun(list(seen.values()))
+        for n in numbers:
+            if n not in seen:
+                verdicts[n] = TOO_BRIEF if len(tracks[n].time_s) < _FEWEST_POSITIONS else TOO_FAR
+                continue
+            body, course = _fit(seen[n], sun)
+            kinds[n] = kinds[n] or body.kind
+            outcome = _states(seen[n], body, course, calibration.origin_m)
+            verdicts[n] = outcome if isinstance(outcome, str) else MEASURED
+            if not isinstance(outcome, str):
+                measured[n] = outcome.assign(track_id=str(n + 1), kind=kinds[n])
+    tables = [measured[n] for n in sorted(measured)]
+    positions = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return GroundTracks(positions.reindex(columns=_COLUMNS), verdicts, kinds)
 
 
-def _measure(
+def _sighting(
     track: ImageTrack, calibration: Calibration, size: tuple[int, int]
-) -> pd.DataFrame | str:
-    """A track's good positions, or the reason why it has too few."""
+) -> _Sighting | None:
     pixel_m = calibration.metres_per_pixel(centres(track.boxes)) * size[0] / working_size(size)[0]
+    # What is far is only needed to name the kind of a track that never comes near.
     near = pixel_m < _COARSEST_M_PER_PIXEL
-    usable = near & track.clear & ~touch_border(track.boxes, size)
-    track = track[usable]
-    if not _in_long_runs(track.time_s).any():
-        return TOO_FAR if near.mean() < 0.5 else TOO_BRIEF
-    fit = fit_footprints(track.time_s, track.silhouettes, calibration)
+    rows = near if near.sum() >= _FEWEST_POSITIONS else np.isfinite(pixel_m)
+    if rows.sum() < _FEWEST_POSITIONS:
+        return None
+    track = track[rows]
+    sides = sides_of(track.silhouettes, calibration, size)
+    places = rough_places(sides, TYPICAL_CAR.reach_m(sides, np.zeros(len(track.time_s))))
+    whole = track.clear & ~touch_border(track.boxes, size)
+    return _Sighting(track, sides, pixel_m[rows], whole, places)
+
+
+def _first_headings(seen: _Sighting) -> tuple[np.ndarray, float]:
+    """A patch that the picture's edge cuts does not move as its vehicle does, so it is skipped."""
+    time_s, uncut = seen.track.time_s, np.isfinite(seen.sides.error_m[:, ::2]).all(axis=1)
+    rows = uncut if uncut.sum() >= _FEWEST_POSITIONS else slice(None)
+    heading, pace_mps = headings_and_pace(time_s[rows], seen.places[rows])
+    return np.interp(time_s, time_s[rows], heading), pace_mps
+
+
+def _sun(sightings: list[_Sighting]) -> complex | None:
+    """From the tracks that are seen best. Most are cars, and the others fit no sun at all."""
+    quality = [np.abs(np.diff(seen.places))[seen.whole[1:]].sum() for seen in sightings]
+    cars = []
+    for n in np.argsort(quality)[::-1][:_SUN_CARS]:
+        if quality[n] > 2 * _LEAST_TRAVEL_M:
+            rows = sightings[n].views(sightings[n].places, 5)
+            cars.append((sightings[n].sides[rows], _first_headings(sightings[n])[0][rows]))
+    return find_sun(cars)
+
+
+def _fit(seen: _Sighting, sun: complex | None) -> tuple[Body, Course]:
+    """Size needs headings, and places need a size, so the two are found in turn."""
+    track, sides = seen.track, seen.sides
+    (heading, pace_mps), places, course = _first_headings(seen), seen.places, None
+    for again in (True, True, False):
+        if again:
+            rows = seen.views(places, _VIEWS)
+            body = fit_body(sides[rows], heading[rows], pace_mps, sun, track.kind)
+        reach_m, wheeled = body.reach_m(sides, heading), body.kind != "pedestrian"
+        course = smooth_course(track.time_s, sides, reach_m, track.clear, course, wheeled=wheeled)
+        places, heading = course.places, course.heading
+    assert course is not None
+    return body, course
+
+
+def _states(
+    seen: _Sighting, body: Body, course: Course, origin_m: np.ndarray
+) -> pd.DataFrame | str:
+    """A track's good states, or the reason why it has too few."""
+    time_s, (length_m, width_m, _) = seen.track.time_s, body.size_m
     # A patch of a few pixels is as likely a glint on a distant car as a pedestrian or a cycle.
-    if np.median(pixel_m[usable]) > 0.08 + 0.15 * fit.length_m:
+    if np.median(seen.pixel_m) > min(0.08 + 0.15 * length_m, _COARSEST_M_PER_PIXEL):
         return TOO_FAR
-    good = fit.misfit_m < 0.15 + 0.05 * fit.length_m
-    good[good] = _steady(track.time_s[good], fit.centres_m[good])
-    good[good] = _in_long_runs(track.time_s[good])
-    too_long = fit.length_m > 2 * TYPICAL_SIZE_M[fit.kind][0]
-    if good.mean() < 0.4 or fit.width_m > _WIDEST_M or too_long:
-        return TOO_POOR
-    time_s, places = track.time_s[good], fit.centres_m[good]
-    travel_m = np.hypot(*np.ptp(places, axis=0))
-    if travel_m < _LEAST_TRAVEL_M:
+    if seen.whole.sum() < _FEWEST_POSITIONS or not _in_long_runs(time_s).any():
         return TOO_BRIEF
-    if travel_m > _FASTEST_MPS * np.ptp(time_s):
+    sd_m = _position_sd(seen, body, course)
+    acceleration = np.abs(np.gradient(course.velocities, time_s))
+    good = (sd_m < _WORST_SD_M) & (acceleration < _HARDEST_MPS2)
+    good &= np.abs(course.velocities) < _FASTEST_MPS
+    good[good] = _in_long_runs(time_s[good])
+    if good.mean() < 0.3 or width_m > _WIDEST_M or length_m > 2 * TYPICAL_SIZE_M[body.kind][0]:
         return TOO_POOR
-    sizes = {"length_m": fit.length_m, "width_m": fit.width_m, "kind": fit.kind}
-    return pd.DataFrame({"time_s": time_s, "x_m": places[:, 0], "y_m": places[:, 1], **sizes})
+    places, velocities = course.places[good], course.velocities[good]
+    if np.hypot(np.ptp(places.real), np.ptp(places.imag)) < _LEAST_TRAVEL_M:
+        return TOO_BRIEF
+    return pd.DataFrame(
+        {
+            "time_s": time_s[good],
+            "x_m": places.real + origin_m[0],
+            "y_m": places.imag + origin_m[1],
+            "vx_mps": velocities.real,
+            "vy_mps": velocities.imag,
+            "heading_rad": np.angle(np.exp(1j * course.heading[good])),
+            "length_m": length_m,
+            "width_m": width_m,
+            "position_sd_m": sd_m[good],
+        }
+    )
+
+
+def _position_sd(seen: _Sighting, body: Body, course: Course) -> np.ndarray:
+    """From the sides' geometry and from how badly they are missed in the second around.
+
+    A side's error lasts, so smoothing is not credited with averaging it away.
+    """
+    sides, time_s = seen.sides, seen.track.time_s
+    window = 1 + 2 * int(0.5 / np.median(np.diff(time_s)))
+    known = np.isfinite(sides.error_m)
+    misfit = (course.misses_m**2 * known).sum(axis=1) / (known.sum(axis=1) - 2).clip(1)
+    misfit = uniform_filter1d(misfit, window).clip(0)
+    weights = 1 / (sides.error_m**2 + misfit[:, None])
+    # The trace and determinant of the information matrix, in complex form.
+    trace = (weights * np.abs(sides.normal) ** 2).sum(axis=1) + 1e-3
+    determinant = (trace**2 - np.abs((weights * sides.normal**2).sum(axis=1)) ** 2) / 4
+    carried = np.where(seen.track.clear, 0.0, 0.25)
+    return np.sqrt(2 * trace / determinant + carried**2 + (0.02 * body.size_m[0]) ** 2)
 
 
 def _in_long_runs(time_s: np.ndarray) -> np.ndarray:
@@ -87,21 +205,3 @@ def _in_long_runs(time_s: np.ndarray) -> np.ndarray:
     runs = np.split(time_s, np.flatnonzero(np.diff(time_s) > GAP_S) + 1)
     long = [len(run) >= _FEWEST_POSITIONS and np.ptp(run) >= _SHORTEST_S for run in runs]
     return np.repeat(long, [len(run) for run in runs])
-
-
-def _steady(time_s: np.ndarray, places_m: np.ndarray) -> np.ndarray:
-    """Which places lie near the line through those a moment before and after.
-
-    At 8 m/s², the limit of tyres, a vehicle strays 0.25 m from the chord over half a second.
-    """
-    if len(time_s) < 3:
-        return np.zeros(len(time_s), bool)
-    rows = np.arange(len(time_s))
-    before = np.minimum(np.searchsorted(time_s, time_s - 0.25), rows - 1).clip(0, len(rows) - 3)
-    after = np.maximum(np.searchsorted(time_s, time_s + 0.25), before + 2).clip(0, len(rows) - 1)
-    # The first and last places have neighbours on one side only, and are compared with those.
-    before[0] = max(1, after[0] // 2)
-    after[-1] = (before[-1] + rows[-1] + 1) // 2
-    share = (time_s - time_s[before]) / (time_s[after] - time_s[before])
-    chord = places_m[before] + share[:, None] * (places_m[after] - places_m[before])
-    return np.linalg.norm(places_m - chord, axis=1) < 0.5

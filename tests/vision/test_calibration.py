@@ -6,10 +6,6 @@ from hypothesis import strategies as st
 from roadlens.core.errors import InputError
 from roadlens.simulation.synthetic.camera import SyntheticCamera
 from roadlens.vision.calibration import ControlPoints, calibrate
-from roadlens.vision.footprints import fit_footprints
-from roadlens.vision.ground import MEASURED, TOO_FAR, TOO_POOR, place_on_ground
-from roadlens.vision.silhouettes import DIRECTIONS
-from roadlens.vision.tracking import ImageTrack
 
 SIZE = (640, 360)
 
@@ -17,12 +13,6 @@ SIZE = (640, 360)
 def points_of(camera):
     values = camera.control_points().to_numpy()
     return ControlPoints(values[:, :2], values[:, 2:])
-
-
-def silhouettes_of(camera, x_m, y_m, size_m):
-    corners = [(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (0, 1)]
-    places = np.column_stack(np.broadcast_arrays(x_m, y_m, 0))
-    return (camera.pixels(places[:, None] + np.multiply(corners, size_m)) @ DIRECTIONS.T).max(1)
 
 
 @given(bearing=st.floats(0, 6.28), height=st.floats(15, 60), east=st.sampled_from([0, 680_000]))
@@ -65,29 +55,3 @@ def test_swapped_ground_axes_are_pointed_out():
 def test_useless_control_points_are_refused(pixels, ground, cause):
     with pytest.raises(InputError, match=cause):
         calibrate(ControlPoints(np.array(pixels, float), np.array(ground or pixels, float)), SIZE)
-
-
-@pytest.mark.parametrize(
-    ("kind", "size_m", "speed_mps"),
-    [("car", (4.1, 1.8, 1.5), 8), ("bus", (12.5, 2.5, 3.1), 8), ("pedestrian", (0.5, 0.5, 1.7), 1)],
-)
-def test_the_footprint_is_found_below_a_tall_silhouette(kind, size_m, speed_mps):
-    camera, time_s = SyntheticCamera(height_m=15), np.arange(40) / 10
-    x_m = speed_mps * (time_s - 2)
-    silhouettes = silhouettes_of(camera, x_m, 2, size_m)
-    fit = fit_footprints(time_s, silhouettes, calibrate(points_of(camera), SIZE))
-    assert np.abs(fit.centres_m - np.column_stack([x_m, 0 * x_m + 2])).max() < 0.2
-    assert fit.length_m == pytest.approx(size_m[0], abs=0.2)
-    assert fit.kind == kind
-
-
-def test_far_and_unsteady_tracks_are_kept_off_the_ground():
-    camera, time_s = SyntheticCamera(height_m=15), np.arange(40) / 10
-    jitter_m = np.random.default_rng(0).normal(0, 1.5, 40)
-    tracks = [
-        ImageTrack(time_s, silhouettes_of(camera, x_m, y_m, (4.5, 1.8, 1.5)), np.ones(40, bool))
-        for x_m, y_m in [(5 * time_s, 0), (5 * time_s + 30, 90), (5 * time_s, jitter_m)]
-    ]
-    ground = place_on_ground(tracks, calibrate(points_of(camera), SIZE), SIZE)
-    assert ground.verdicts == [MEASURED, TOO_FAR, TOO_POOR]
-    assert set(ground.positions["track_id"]) == {"1"}

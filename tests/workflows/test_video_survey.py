@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.video import errors_against, film
+from benchmarks.video_scenes import film
+from benchmarks.video_synthetic import errors_against
 from roadlens.core.completion import complete_trajectories
 from roadlens.ingest.trajectory_files import read_trajectories
 from roadlens.simulation.synthetic.camera import SyntheticCamera
