@@ -42,7 +42,7 @@ class Canvas:
     def line(self, pixels: Any, colour: Colour, thickness: int = 1, closed: bool = False) -> None:
         cv2.polylines(self.image, [self._at(pixels)], closed, colour, thickness, cv2.LINE_AA)
 
-    def box(self, box: np.ndarray, colour: Colour, thickness: int = 1) -> None:
+    def box(self, box: np.ndarray, colour: Colour, thickness: int) -> None:
         first, last = self._at(box.reshape(2, 2)).tolist()
         cv2.rectangle(self.image, first, last, colour, thickness)
 
@@ -55,13 +55,15 @@ class Canvas:
         height, width = patch.shape[:2]
         corner = np.clip(self._at(pixel) - (0, height), 0, np.subtract(self._size, (width, height)))
         x, y = corner.tolist()
-        for top in (y, y - height, y + height, y - 2 * height):
+        for top in (y, y - height, y - 2 * height, y - 3 * height):
             if 0 <= top <= self._size[1] - height and not any(
                 abs(top - other) < height and x < right and left < x + width
                 for left, right, other in self._labels
             ):
                 y = top
                 break
+        if y != corner[1]:
+            cv2.line(self.image, (x, y), (x, int(corner[1]) + height), colour, 2)
         self._labels.append((x, x + width, y))
         self.image[y : y + height, x : x + width] = patch
 

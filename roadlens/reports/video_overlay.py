@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,23 @@ from roadlens.core.crossings import CountLine
 from roadlens.core.trajectories import Trajectories
 from roadlens.core.units import KMH_PER_MPS
 from roadlens.reports.charts import short_label
-from roadlens.reports.video_canvas import AMBER, CYAN, GREEN, GREY, MAGENTA, RED, WHITE, Canvas
+from roadlens.reports.video_canvas import (
+    AMBER,
+    CYAN,
+    GREEN,
+    GREY,
+    MAGENTA,
+    RED,
+    WHITE,
+    Canvas,
+    Colour,
+)
 from roadlens.reports.video_tables import elapsed
 from roadlens.vision.counting import Counts
 from roadlens.vision.frames import Frame
 from roadlens.vision.silhouettes import centres
 
+_Label = tuple[str, Any, Colour]
 _SIDES = ["left", "top", "right", "bottom"]
 _TRAIL_S = 2.0
 _SPEED_WITHIN_S = 0.15
@@ -63,24 +75,26 @@ class Overlay:
     def draw(self, frame: Frame, pair: Sequence[int] = (), title: str = "") -> Canvas:
         """With a `pair` of tracks, only they are labelled, and lines and loops are left out."""
         canvas = Canvas(frame.image, self._size)
-        clock = f"{elapsed(frame.time_s)}.{int(frame.time_s % 1 * 10)}"
+        seconds, tenths = divmod(round(frame.time_s * 10), 10)
+        clock = f"{elapsed(seconds)}.{tenths}"
         if self._start:
-            clock += f"   {self._start + timedelta(seconds=frame.time_s):%Y-%m-%d %H:%M:%S}"
-        canvas.label(f"{clock}   frame {frame.number}   {title}".strip(), (0, self._size[1]), WHITE)
+            clock += f"   {self._start + timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S}"
+        stamp = f"{clock}   frame {frame.number}   {title}".strip()
+        # Labels are drawn last, so that no line runs through them.
+        labels: list[_Label] = [(stamp, (0, self._size[1]), WHITE)]
         if not pair:
-            self._draw_counters(canvas, frame)
+            labels += self._draw_counters(canvas, frame)
         trail_ids, trails = self._steadied.between(frame.time_s - _TRAIL_S, frame.time_s + 1e-6)
         trails, speeds = self._in_frame(centres(trails), frame), self._speeds_at(frame.time_s)
-        labels = []
         for track, box in zip(*self._filmed.between(frame.number, frame.number), strict=True):
             if pair and track not in pair:
-                canvas.box(box, GREY)
+                canvas.box(box, GREY, 1)
                 continue
             colour = GREEN if track in speeds else AMBER
             if pair:
                 colour = RED if track == pair[0] else CYAN
             canvas.line(trails[trail_ids == track], colour, 2 if pair else 1)
-            canvas.box(box, colour, 2 if pair else 1)
+            canvas.box(box, colour, 3 if pair else 2)
             kind = self._kinds.get(track)
             text = f"{track} {kind}" if isinstance(kind, str) else f"{track}"
             if track in speeds:
@@ -90,8 +104,8 @@ class Overlay:
             canvas.label(*label)
         return canvas
 
-    def _draw_counters(self, canvas: Canvas, frame: Frame) -> None:
-        now_s, labels = frame.time_s + 1e-6, []
+    def _draw_counters(self, canvas: Canvas, frame: Frame) -> list[_Label]:
+        now_s, labels = frame.time_s + 1e-6, list[_Label]()
         for line in self._lines:
             ends, crossed = self._in_frame([line.start, line.end], frame), self._crossed[line.name]
             so_far = {way: np.searchsorted(times_s, now_s) for way, times_s in crossed.items()}
@@ -102,11 +116,10 @@ class Overlay:
         for name, polygon in self._loops.items():
             corners, (on_s, off_s) = self._in_frame(polygon, frame), self._passages[name]
             begun = on_s <= now_s
-            canvas.line(corners, CYAN, 3 if (off_s[begun] >= now_s).any() else 1, closed=True)
+            canvas.line(corners, CYAN, 4 if (off_s[begun] >= now_s).any() else 2, closed=True)
             highest = corners[corners.sum(axis=1).argmin()]
             labels.append((f"{short_label(name, 24)}: {begun.sum()}", highest, CYAN))
-        for label in labels:
-            canvas.label(*label)
+        return labels
 
     def _in_frame(self, pixels: np.ndarray | list[tuple[float, float]], frame: Frame) -> np.ndarray:
         points = np.asarray(pixels, float)

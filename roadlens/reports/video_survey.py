@@ -70,15 +70,15 @@ def video_page(
     figures = {"Recording": format_duration(counts.duration_s), "Tracks": f"{len(tracks):,}"}
     if len(counts.intervals):
         figures["Crossings"] = f"{len(counts.crossings):,}"
-    if len(counts.loop_intervals):
+    elif len(counts.loop_intervals):
         figures["Loop passages"] = f"{len(counts.loop_passages):,}"
     if trajectories is not None:
-        figures["Measured on the road"] = f"{tracks['speed_mps'].count():,}"
+        figures["Tracks measured"] = f"{tracks['speed_mps'].count():,}"
         figures["Median speed"] = f"{tracks['speed_mps'].median() * KMH_PER_MPS:.0f} km/h"
     if conflicts is not None:
         figures["Conflicts"] = f"{len(conflicts):,}"
-    if calibration:
-        figures["Control-point error (RMS)"] = f"{calibration.rms_m:.2f} m"
+    elif calibration:
+        figures["Calibration RMS"] = f"{calibration.rms_m:.2f} m"
     warnings = list(dict.fromkeys([*summary["warnings"], *pictures.warnings]))
     sections = [
         Section("Summary", [KeyFigures(figures), Warnings(warnings)]),
@@ -100,6 +100,8 @@ def video_page(
         sections.append(Section("Road users", [_road_users(tracks)]))
     height, width = pictures.first_frame.shape[:2]
     subtitle = f"{name}: {width} × {height} pixels, {summary['frames']:,} frames"
+    if counts.start:
+        subtitle += f" from {counts.start:%Y-%m-%d %H:%M:%S}"
     if summary["repeated_frames"]:
         subtitle += f", of which {summary['repeated_frames']:,} repeat the one before"
     return Page("Video survey", sections, subtitle)
@@ -123,9 +125,9 @@ def _count_sections(counts: Counts) -> list[Section]:
     sections, workbook = [], _link("counts.xlsx", "Open the counts as a workbook")
     each = f"Intervals of {format_duration(counts.interval_s)}. {video_tables.PARTIAL_NOTE}"
     if len(counts.intervals):
-        intervals = video_tables.interval_totals(counts)
+        intervals = _one_day(video_tables.interval_totals(counts))
         blocks: list[Block] = [
-            Table(video_tables.line_totals(counts), video_tables.LINE_NOTE),
+            Table(video_tables.line_totals(counts), video_tables.line_note(counts)),
             Table(intervals, each, {"Observed (s)": ".1f"}, _INTERVALS),
         ]
         if len(peaks := video_tables.peak_hours(counts)):
@@ -136,10 +138,15 @@ def _count_sections(counts: Counts) -> list[Section]:
         sections.append(Section("Turning movements", [matrix]))
     if len(counts.loop_intervals):
         formats = {"Observed (s)": ".1f", "Occupancy (%)": ".1f"}
-        note = f"{video_tables.LOOP_NOTE} {video_tables.PARTIAL_NOTE}"
-        loops = Table(video_tables.loop_table(counts), note, formats, _INTERVALS)
+        note = f"{video_tables.loop_note(counts)} {video_tables.PARTIAL_NOTE}"
+        loops = Table(_one_day(video_tables.loop_table(counts)), note, formats, _INTERVALS)
         sections.append(Section("Virtual loops", [loops] if sections else [loops, workbook]))
     return sections
+
+
+def _one_day(table: pd.DataFrame) -> pd.DataFrame:
+    """Without a date that is the same in every row; the subtitle has it."""
+    return table.drop(columns="Date") if "Date" in table and table["Date"].nunique() == 1 else table
 
 
 def _conflicts(conflicts: pd.DataFrame, clips: Sequence[Clip]) -> Section:

@@ -1,26 +1,21 @@
 """The counts of a video survey laid out for reading, in the report and in counts.xlsx."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from roadlens.core.units import KMH_PER_MPS
 from roadlens.reports.page import counted, format_duration
 from roadlens.vision.counting import Counts
+from roadlens.vision.loops import BOX
 
-LINE_NOTE = (
-    "A road user counts when the centre of its box passes a line. Directions are those in the "
-    "picture. Speeds are those of the motor vehicles that were being measured at the line."
-)
 PARTIAL_NOTE = "A partial interval holds what was seen in its observed time; nothing is scaled up."
-LOOP_NOTE = (
-    "A passage counts in the interval in which it begins. Occupancy is the share of the observed "
-    "time during which anybody was on the loop. The space-mean speed is the harmonic mean."
-)
 
 
-def count_sheets(counts: Counts) -> dict[str, pd.DataFrame]:
+def count_sheets(counts: Counts, warnings: Sequence[str] = ()) -> dict[str, pd.DataFrame]:
     """The sheets of the workbook: notes first, then totals, intervals and single events."""
-    sheets = {"About": _about(counts)}
+    sheets = {"About": _about(counts, warnings)}
     if len(counts.intervals):
         sheets["Totals"] = line_totals(counts)
         if len(peaks := peak_hours(counts)):
@@ -88,6 +83,30 @@ def turning_matrix(counts: Counts) -> pd.DataFrame:
     return matrix
 
 
+def line_note(counts: Counts) -> str:
+    note = "A road user counts when the centre of its box passes a line. "
+    note += "Directions are those in the picture."
+    if counts.crossings["speed_mps"].notna().any():
+        note += " Speeds leave out pedestrians, bicycles and whoever was not measured at the line."
+    return note
+
+
+def loop_note(counts: Counts) -> str:
+    passages = counts.loop_passages
+    note = (
+        "A passage counts in the interval in which it begins. Occupancy is the share of the "
+        "observed time during which anybody was on the loop."
+    )
+    if passages["speed_mps"].notna().any():
+        note += " The space-mean speed is the harmonic mean."
+    if by_box := int((passages["sensed"] == BOX).sum()):
+        note += (
+            f" In {by_box:,} of {counted(len(passages), 'passage')} the lower part of the box "
+            "stands for a footprint that was not measured, so occupancy is approximate."
+        )
+    return note
+
+
 def turn_note(counts: Counts) -> str:
     note = "A turn runs from the first line that a road user crossed to the last."
     if counts.without_turn:
@@ -108,7 +127,7 @@ def loop_table(counts: Counts) -> pd.DataFrame:
     return table
 
 
-def _about(counts: Counts) -> pd.DataFrame:
+def _about(counts: Counts, warnings: Sequence[str]) -> pd.DataFrame:
     start = "not given; times count from the first frame"
     rows = [
         ("First frame", counts.start.isoformat(" ") if counts.start else start),
@@ -117,18 +136,22 @@ def _about(counts: Counts) -> pd.DataFrame:
         ("Intervals", PARTIAL_NOTE),
         ("Kinds", "From the measured size, a detector or a correction; otherwise unknown."),
     ]
-    notes = [("Lines", LINE_NOTE, counts.intervals), ("Turns", turn_note(counts), counts.turns)]
-    notes.append(("Loops", LOOP_NOTE, counts.loop_intervals))
+    notes = [
+        ("Lines", line_note(counts), counts.intervals),
+        ("Turns", turn_note(counts), counts.turns),
+    ]
+    notes.append(("Loops", loop_note(counts), counts.loop_intervals))
     for subject, note, table in notes:
         for number, sentence in enumerate(note.split(". ") if len(table) else ()):
             rows.append(("" if number else subject, sentence.removesuffix(".") + "."))
+    rows += [("Warning", warning) for warning in warnings]
     return pd.DataFrame(rows, columns=["Video count", "Made by Roadlens"])
 
 
 def _by_kind(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     wide = table.pivot_table("count", keys, "kind", "sum", sort=False)
     wide = wide.rename(columns=str.capitalize).rename_axis(columns=None)
-    return wide.assign(Total=wide.sum(axis=1))
+    return wide.assign(Total=wide.sum(axis=1)).rename(columns={"Unknown": "Kind unknown"})
 
 
 def _by_interval(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pandas as pd
 from roadlens.vision.silhouettes import centres, overlap_ratios, sizes
 
 _LONGEST_BREAK_S = 5.0
+_LONGEST_WAIT_S = 180.0  # a vehicle that is lost while it stands is found when it moves off
+_STANDING = 0.1  # of the box's size, moved in a second
 _SAME_PLACE = 0.2  # intersection over union of the last box and the next first one
 
 
@@ -36,8 +39,8 @@ def box_paths(boxes: pd.DataFrame, at_counter: Callable[[np.ndarray], np.ndarray
     order = np.lexsort((time_s, ids))
     lengths = np.unique(ids, return_counts=True)[1]
     bounds = np.r_[0, np.cumsum(lengths)]
-    ends = order[np.column_stack([bounds[:-1], bounds[1:] - 1])]
-    leaders = _leaders(time_s[ends], corners[ends], at_counter)
+    tracks = [order[start:stop] for start, stop in pairwise(bounds)]
+    leaders = _leaders(tracks, time_s, corners, at_counter)
     if (leaders != np.arange(len(leaders))).any():
         order = order[np.lexsort((time_s[order], np.repeat(leaders, lengths)))]
         lengths = np.bincount(leaders, lengths).astype(int)
@@ -53,22 +56,42 @@ def picture_directions(steps: np.ndarray) -> np.ndarray:
     return np.where(np.abs(x) > np.abs(y), sideways, upright)
 
 
+def _longest_break_s(time_s: np.ndarray, boxes: np.ndarray) -> float:
+    last_second = boxes[time_s >= time_s[-1] - 1]
+    moved = np.abs(centres(last_second[-1]) - centres(last_second[0])) / sizes(boxes[-1])
+    standing = time_s[-1] - time_s[0] >= 1 and moved.max() < _STANDING
+    return _LONGEST_WAIT_S if standing else _LONGEST_BREAK_S
+
+
+def _heading(boxes: np.ndarray) -> np.ndarray:
+    """From the first box to the next that is well away; zero for a track that hardly moves."""
+    steps = centres(boxes) - centres(boxes[0])
+    away = np.flatnonzero(np.hypot(*steps.T) > sizes(boxes[0]).max() / 2)
+    return steps[away[0]] if len(away) else np.zeros(2)
+
+
 def _leaders(
-    time_s: np.ndarray, boxes: np.ndarray, at_counter: Callable[[np.ndarray], np.ndarray]
+    tracks: list[np.ndarray],
+    time_s: np.ndarray,
+    boxes: np.ndarray,
+    at_counter: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """For each track, the first of its chain. The arrays hold each track's two ends."""
-    leaders = np.arange(len(time_s))
-    travel = (centres(boxes[:, 1]) - centres(boxes[:, 0])) / sizes(boxes).max(axis=(1, 2))[:, None]
-    # A track that hardly moves has no heading, and so contradicts none.
-    headings = travel / np.maximum(np.linalg.norm(travel, axis=1, keepdims=True), 0.5)
-    lost, found = (np.flatnonzero(at_counter(boxes[:, end])) for end in (1, 0))
-    for track in found[np.argsort(time_s[found, 0], kind="stable")]:
-        gap_s = time_s[track, 0] - time_s[lost, 1]
-        fitting = np.flatnonzero((gap_s > 0) & (gap_s <= _LONGEST_BREAK_S))
-        fitting = fitting[overlap_ratios(boxes[lost[fitting], 1], boxes[track, 0]) > _SAME_PLACE]
-        fitting = fitting[headings[lost[fitting]] @ headings[track] > -0.3]
-        if len(fitting):
-            latest = fitting[gap_s[fitting].argmin()]
+    """For each track, given as its rows, the first of the chain that it continues."""
+    leaders = np.arange(len(tracks))
+    firsts, lasts = (np.array([rows[end] for rows in tracks], int) for end in (0, -1))
+    lost, found = (np.flatnonzero(at_counter(boxes[rows])) for rows in (lasts, firsts))
+    breaks_s, headings = np.zeros(len(tracks)), np.zeros((len(tracks), 2))
+    for track in lost:
+        own = boxes[tracks[track]]
+        breaks_s[track] = _longest_break_s(time_s[tracks[track]], own)
+        headings[track] = -_heading(own[::-1])
+    for track in found[np.argsort(time_s[firsts[found]], kind="stable")]:
+        gap_s = time_s[firsts[track]] - time_s[lasts[lost]]
+        fits = (gap_s > 0) & (gap_s <= breaks_s[lost])
+        fits &= overlap_ratios(boxes[lasts[lost]], boxes[firsts[track]]) > _SAME_PLACE
+        fits &= headings[lost] @ _heading(boxes[tracks[track]]) >= 0
+        if fits.any():
+            latest = np.where(fits, gap_s, np.inf).argmin()
             leaders[track] = leaders[lost[latest]]
             lost = np.delete(lost, latest)
     return leaders

@@ -15,7 +15,6 @@ __all__ = ["UNKNOWN", "CountLine", "Counts", "find_crossings", "on_lines", "path
 
 UNKNOWN = "unknown"  # the kind of a road user that was neither measured nor named by a detector
 _COLUMNS = ["line", "track_id", "frame", "time_s", "direction"]
-_CLEARANCE = 0.25  # of the box's size across the line
 _CARRIED_S = 0.3  # how far the motion at a track's ends is continued
 
 
@@ -76,16 +75,18 @@ def path_crossings(
 def _passes(paths: BoxPaths, line: CountLine, duration_s: float) -> tuple[np.ndarray, np.ndarray]:
     """The first row beyond the line of each pass, and whether it went forward."""
     points, bounds = centres(paths.boxes), paths.bounds
-    clearance = _CLEARANCE * (sizes(paths.boxes) @ np.abs(line.normal))
-    clear = np.abs((points - line.start) @ line.normal) > clearance
+    # Only a box that has left the line altogether can pass it again: the box of a waiting vehicle
+    # swells and shrinks as others touch it.
+    clearance = sizes(paths.boxes) @ np.abs(line.normal) / 2
+    away = np.abs((points - line.start) @ line.normal) > clearance / 2
     firsts, lasts = bounds[:-1], bounds[1:] - 1
     for ends, others in ((firsts, lasts), (lasts, firsts)):
         carried = on_lines(paths.boxes[ends], [line])
         for end, other in zip(ends[carried], others[carried], strict=True):
             points[end] += _carried_on(paths, end, other, duration_s)
     rows, forward, _ = find_passes(points, bounds, line, clearance)
-    # What never gets clear of the line on either side has only trembled on it.
-    real = np.logical_or.reduceat(clear, firsts)[paths.path_of(rows)]
+    # What never gets a quarter of its box away from the line has only trembled on it.
+    real = np.logical_or.reduceat(away, firsts)[paths.path_of(rows)]
     return rows[real], forward[real]
 
 

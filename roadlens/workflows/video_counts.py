@@ -70,7 +70,10 @@ def count_survey(
 
 
 def write_counts(counts: Counts, result: Result) -> None:
-    """Write crossings.csv always, and the other tables where there are lines or loops for them."""
+    """Write crossings.csv always, and the other tables where there are lines or loops for them.
+
+    The workbook is handed on alone, so it repeats the warnings that the summary has by then.
+    """
     result.write_table("crossings", counts.crossings)
     if len(counts.intervals):
         result.write_table("counts", counts.intervals)
@@ -80,7 +83,8 @@ def write_counts(counts: Counts, result: Result) -> None:
         result.write_table("loop_passages", counts.loop_passages)
         result.write_table("loop_counts", counts.loop_intervals)
     if len(counts.intervals) or len(counts.loop_intervals):
-        write_xlsx(count_sheets(counts), result.path("counts.xlsx"))
+        sheets = count_sheets(counts, result.summary.get("warnings", ()))
+        write_xlsx(sheets, result.path("counts.xlsx"))
 
 
 def _speeds(

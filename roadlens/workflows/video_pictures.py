@@ -1,10 +1,10 @@
 """The pictures of a video survey: stills, the view from above, the annotated video and clips."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import av
 import numpy as np
 
 from roadlens.core.progress import progress
@@ -97,7 +97,7 @@ def _telling_frames(survey: "VideoSurvey") -> list[int]:
 
 def _frames(survey: "VideoSurvey", first: int, last: int) -> Iterator[Frame]:
     size = min(survey.video.size, drawn_size(survey.video.size))
-    return islice(survey.video.frames(size, only=range(first, last + 1)), last - first + 1)
+    return survey.video.frames(size, only=range(first, last + 1))
 
 
 def _write_clip(
@@ -139,6 +139,22 @@ def _write_film(
                 advance(1)
 
         write_video(path, _at_steady_rate(drawn(), fps), fps=fps)
+    _put_index_first(path)
+
+
+def _put_index_first(path: Path) -> None:
+    """A browser can then start to play before it has the whole file. Nothing is encoded again."""
+    plain = path.rename(path.with_suffix(".plain"))
+    with (
+        av.open(str(plain)) as source,
+        av.open(str(path), "w", options={"movflags": "faststart"}) as target,
+    ):
+        stream = target.add_stream_from_template(source.streams.video[0])
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = stream
+                target.mux(packet)
+    plain.unlink()
 
 
 def _at_steady_rate(timed: Iterable[tuple[float, np.ndarray]], fps: float) -> Iterator[np.ndarray]:
