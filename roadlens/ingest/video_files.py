@@ -1,23 +1,34 @@
 """Video files, and folders of clips or pictures, as upright frames with true timestamps."""
 
-import gzip
 import re
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+import sys
+from bisect import bisect_left
+from collections.abc import Collection, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from contextvars import copy_context
 from dataclasses import dataclass
-from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-import av
 import cv2
 import numpy as np
-import pandas as pd
 from av.video.reformatter import VideoReformatter
 
 from roadlens.core.compiled import thread_count
 from roadlens.core.errors import InputError
+from roadlens.ingest.video_clips import (
+    COPY_AGAIN,
+    Clip,
+    decode_clip,
+    probe_clip,
+    seek_frames,
+    upright,
+)
+from roadlens.ingest.video_output import write_mot_tracks, write_video
 from roadlens.vision.frames import Frame
+
+__all__ = ["Video", "open_video", "write_mot_tracks", "write_video"]
 
 # Only for choosing among the files of a folder; the format itself is recognised by content.
 _PICTURES = {".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp"}
@@ -25,29 +36,22 @@ _CLIPS = {
     *(".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mts", ".m2ts", ".ts"),
     *(".mpg", ".mpeg", ".wmv", ".asf", ".flv", ".3gp", ".h264", ".h265", ".264"),
 }
-_NO_TIMESTAMPS = av.format.Flags.no_timestamps.value
-_COPY_AGAIN = "Copy it from the camera again"
-_KEEP_THE_REST = (
-    f"{_COPY_AGAIN}, or keep the readable part with: ffmpeg -i CLIP -c:v libx264 readable.mp4"
-)
+_SEAMLESS_S = 2.0  # creation times are whole seconds
 
 
 @dataclass(frozen=True)
-class _Part:
-    """One clip or one picture of a recording."""
-
+class _Picture:
     path: Path
     size: tuple[int, int]
-    frame_count: int
     duration_s: float
-    is_picture: bool = False
+    frame_count: int = 1
 
 
 @dataclass(frozen=True)
 class Video:
     """A checked recording. `fps`, where given, replaces the files' own timestamps."""
 
-    parts: tuple[_Part, ...]
+    parts: tuple[Clip | _Picture, ...]
     fps: float | None
 
     @property
@@ -66,94 +70,175 @@ class Video:
     def duration_s(self) -> float:
         return sum(part.duration_s for part in self.parts)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the files say about themselves that bears on the results."""
+        clips = [part for part in self.parts if isinstance(part, Clip)]
+        notes = [note for pair in pairwise(clips) if (note := _seam(*pair))]
+        if len(notes) > 3:
+            notes[3:] = [f"Gaps or overlaps between further files: {len(notes) - 3}."]
+        if clips and abs(clips[0].pixel_aspect - 1) > 0.02:
+            notes.append(
+                f"The video's pixels are not square ({clips[0].pixel_aspect:.2f} to 1), so players "
+                f"stretch it. Pixel positions refer to the stored {self.size[0]} x {self.size[1]} "
+                "picture."
+            )
+        return tuple(notes)
+
     def frames(
-        self, size: tuple[int, int] | None = None, *, only: Collection[int] | None = None
+        self,
+        size: tuple[int, int] | None = None,
+        *,
+        start: int = 1,
+        only: Collection[int] | None = None,
     ) -> Iterator[Frame]:
-        """Decode all frames, or `only` those numbers, scaled to `size` (width, height)."""
-        size = size or self.size
-        number, start_s = 0, 0.0
+        """The frames from number `start` on, or `only` those numbers, at `size` (width, height).
+
+        Numbers, times and pictures are those of a full decode, but frames are sought if the
+        file allows it.
+        """
+        wanted: Sequence[int] = range(max(start, 1), sys.maxsize)
+        if only is not None:
+            wanted = sorted({int(number) for number in only if number >= max(start, 1)})
+        frames = self._frames(size or self.size, wanted)
+        return _read_ahead(frames) if only is None and thread_count() > 1 else frames
+
+    def samples(self, size: tuple[int, int] | None, count: int, span_s: float) -> Iterator[Frame]:
+        """The first frame and others, `count` at most, spread over the first `span_s` seconds."""
+        last = max(2.0, self.frame_count * min(1.0, span_s / self.duration_s))
+        numbers = np.linspace(1, last, count).round().astype(int)
+        # A keyframe is decoded without its neighbours, so one that is near will do better.
+        before = 0
+        for part in self.parts:
+            if before < last and isinstance(part, Clip) and len(part.keyframes):
+                keys = part.keyframes + before + 1
+                nearest = keys[np.abs(keys - numbers[:, None]).argmin(axis=1)]
+                near = (np.abs(nearest - numbers) < 0.45 * last / count) & (numbers > 1)
+                numbers = np.where(near, nearest, numbers)
+            before += part.frame_count
+        return self.frames(size, only=numbers.tolist())
+
+    def _frames(self, size: tuple[int, int], wanted: Sequence[int]) -> Generator[Frame, None, None]:
+        before, start_s = 0, 0.0
         scaler = VideoReformatter()  # costly to set up, so one serves all frames
         for part in self.parts:
-            decoded = [(0.0, None)] if part.is_picture else _decode(part, self.fps)
-            for time_s, raw in decoded:
-                number += 1
-                if only is None or number in only:
-                    image = self._picture(part.path) if raw is None else _upright(raw, size, scaler)
-                    if image.shape[1::-1] != size:
-                        image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-                    yield Frame(number, start_s + time_s, image)
-                    if only is not None and number == max(only):
+            if not wanted or before >= wanted[-1]:
+                return
+            count = part.frame_count
+            here = wanted[bisect_left(wanted, before + 1) : bisect_left(wanted, before + count + 1)]
+            if isinstance(part, _Picture):
+                if here:
+                    yield Frame(before + 1, start_s, self._picture(part.path, size))
+            elif part.stamps is not None and len(here) < count:
+                indices = [number - before - 1 for number in here]
+                for index, time_s, raw in seek_frames(part, indices, self.fps) if here else ():
+                    yield Frame(before + index + 1, start_s + time_s, upright(raw, size, scaler))
+            else:
+                for index, time_s, raw in decode_clip(part, self.fps):
+                    number, count = before + index + 1, index + 1
+                    if wanted[bisect_left(wanted, number)] == number:
+                        yield Frame(number, start_s + time_s, upright(raw, size, scaler))
+                    if number == wanted[-1]:
                         return
-            start_s += part.duration_s
+            before, start_s = before + count, start_s + part.duration_s
 
-    def _picture(self, path: Path) -> np.ndarray:
+    def _picture(self, path: Path, size: tuple[int, int]) -> np.ndarray:
         image = _read_picture(path)
         _check_same_size(path, (image.shape[1], image.shape[0]), self.size)
-        return image
+        return image if size == self.size else cv2.resize(image, size, interpolation=cv2.INTER_AREA)
 
 
-def open_video(path: Path, *, fps: float | None = None) -> Video:
-    """Check a clip, or a folder of consecutive clips or pictures, without decoding it all."""
+def open_video(path: Path | Sequence[Path], *, fps: float | None = None) -> Video:
+    """Check a recording without decoding it all: a clip, a folder of consecutive clips or
+    pictures, or several of these in the order given.
+    """
     if fps is not None and not 0 < fps <= 1000:
         raise InputError(f"{fps:g} is not a frame rate", remedy="Set --fps to a number like 25")
-    if not path.exists():
-        raise InputError("there is no such file or folder", file=path, remedy="Check the path")
-    parts = _folder_parts(path, fps) if path.is_dir() else [_probe(path, fps)]
+    paths = [Path(path)] if isinstance(path, str | Path) else [Path(one) for one in path]
+    if not paths:
+        raise InputError("no video is given", remedy="Give a clip, or a folder of clips or frames")
+    files = [file for one in paths for file in _files(one)]
+    _check_each_once(files)
+    parts: Sequence[Clip | _Picture]
+    if len(files) > 1 and all(file.suffix.lower() in _PICTURES for file in files):
+        parts = _pictures(files, fps)
+    else:
+        parts = [probe_clip(file, fps) for file in files]
     for part in parts:
         _check_same_size(part.path, part.size, parts[0].size)
     video = Video(tuple(parts), fps)
     if video.frame_count < 2:
         raise InputError(
             "this is a single picture, not a video",
-            file=path,
+            file=paths[0],
             remedy="Give a clip, or a folder of frames with --fps",
         )
     return video
 
 
-def write_video(path: Path, images: Iterable[np.ndarray], *, fps: float) -> None:
-    """Encode BGR pictures of one even width and height as H.264."""
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream(
-            "libx264",
-            rate=Fraction(fps).limit_denominator(1001),
-            # One thread, because the encoder's output depends on the number of threads.
-            options={"preset": "ultrafast", "crf": "25", "threads": "1"},
-        )
-        for index, image in enumerate(images):
-            if index == 0:
-                stream.height, stream.width = image.shape[:2]
-            planes: Any = cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420)
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(planes, format="yuv420p")))
-        container.mux(stream.encode())
+def _read_ahead(frames: Generator[Frame, None, None]) -> Iterator[Frame]:
+    """Prepare the next frame on another core while the caller works on this one."""
+    context = copy_context()
+    with closing(frames), ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(context.run, lambda: next(frames, None))
+        while (frame := coming.result()) is not None:
+            coming = pool.submit(context.run, lambda: next(frames, None))
+            yield frame
 
 
-def write_mot_tracks(boxes: pd.DataFrame, path: Path) -> None:
-    """Write boxes as MOTChallenge rows, in which the first pixel of the picture is 1."""
-    left, top, right, bottom = (boxes[side] for side in ("left", "top", "right", "bottom"))
-    rows = [boxes["frame"], boxes["track_id"], left + 1.5, top + 1.5, right - left, bottom - top]
-    np.savetxt(path, np.column_stack(rows), fmt="%d,%d,%.1f,%.1f,%.1f,%.1f,1,-1,-1,-1")
+def _seam(earlier: Clip, later: Clip) -> str | None:
+    if earlier.created is None or later.created is None or earlier.created == later.created:
+        return None  # chapters of one recording may all carry its start
+    apart_s = (later.created - earlier.created).total_seconds()
+    # Cameras note either when a file was begun or when it was closed.
+    gap_s = apart_s - earlier.duration_s
+    if min(abs(gap_s), abs(apart_s - later.duration_s)) <= _SEAMLESS_S:
+        return None
+    return (
+        f"By its creation time, {later.path.name} starts {abs(gap_s):.0f} s "
+        f"{'after' if gap_s > 0 else 'before'} {earlier.path.name} ends. The files are joined "
+        "end to end, so later clock times may be out by that much. Check their order, or survey "
+        "them separately."
+    )
 
 
-def _folder_parts(folder: Path, fps: float | None) -> list[_Part]:
-    files = sorted((f for f in folder.iterdir() if not f.name.startswith(".")), key=_natural)
-    if clips := [f for f in files if Path(f.name.lower().removesuffix(".gz")).suffix in _CLIPS]:
-        return [_probe(clip, fps) for clip in clips]
-    pictures = [f for f in files if f.suffix.lower() in _PICTURES]
-    if not pictures:
-        raise InputError(
-            "the folder holds no clips or pictures",
-            file=folder,
-            remedy="Give a video file, or the folder that holds the survey's clips or frames",
-        )
+def _files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError("there is no such file or folder", file=path, remedy="Check the path")
+    if not path.is_dir():
+        return [path]
+    files = sorted((f for f in path.iterdir() if not f.name.startswith(".")), key=_natural)
+    clips = [f for f in files if Path(f.name.lower().removesuffix(".gz")).suffix in _CLIPS]
+    if chosen := clips or [f for f in files if f.suffix.lower() in _PICTURES]:
+        return chosen
+    raise InputError(
+        "the folder holds no clips or pictures",
+        file=path,
+        remedy="Give a video file, or the folder that holds the survey's clips or frames",
+    )
+
+
+def _check_each_once(files: list[Path]) -> None:
+    seen = set()
+    for file in files:
+        if file.absolute() in seen:
+            raise InputError(
+                "it is given twice, so its traffic would be counted twice",
+                file=file,
+                remedy="Name each file of the survey once",
+            )
+        seen.add(file.absolute())
+
+
+def _pictures(files: list[Path], fps: float | None) -> list[_Picture]:
     if fps is None:
         raise InputError(
             "a folder of pictures has no timestamps",
-            file=folder,
+            file=files[0].parent,
             remedy="Give the frame rate with --fps",
         )
-    height, width = _read_picture(pictures[0]).shape[:2]
-    return [_Part(picture, (width, height), 1, 1 / fps, is_picture=True) for picture in pictures]
+    height, width = _read_picture(files[0]).shape[:2]
+    return [_Picture(file, (width, height), 1 / fps) for file in files]
 
 
 def _natural(path: Path) -> list[str]:
@@ -174,124 +259,5 @@ def _read_picture(path: Path) -> np.ndarray:
     content = np.fromfile(path, np.uint8)
     image = cv2.imdecode(content, cv2.IMREAD_COLOR) if content.size else None
     if image is None:
-        raise InputError("the picture cannot be read", file=path, remedy=_COPY_AGAIN)
+        raise InputError("the picture cannot be read", file=path, remedy=COPY_AGAIN)
     return image
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
-    """The container and its video stream, with every decoding failure as an InputError."""
-    with ExitStack() as stack:
-        try:
-            file: Any = stack.enter_context(path.open("rb"))
-        except OSError as error:
-            raise InputError(
-                f"it cannot be opened ({error.strerror})", file=path, remedy="Check the file"
-            ) from error
-        head = file.read(12)
-        file.seek(0)
-        if not head:
-            raise InputError("the file is empty", file=path, remedy=_COPY_AGAIN)
-        if head.startswith(b"\x1f\x8b"):
-            file = stack.enter_context(gzip.open(file))
-        not_video = InputError(
-            "this is not a video in a format that can be read",
-            file=path,
-            remedy="Give a video file such as MP4, MOV, AVI or MKV",
-        )
-        try:
-            # A playlist may name other files or addresses; none of them is to be opened.
-            container = stack.enter_context(
-                av.open(file, "r", options={"protocol_whitelist": "none"}, metadata_errors="ignore")
-            )
-        except (av.FFmpegError, OSError, EOFError) as error:
-            if head[4:8] != b"ftyp":
-                raise not_video from error
-            raise InputError(
-                "the video is cut off or damaged: its index of frames is missing",
-                file=path,
-                remedy=f"{_COPY_AGAIN}; if recording was interrupted, let the camera repair it",
-            ) from error
-        # FFmpeg offers to play plain text as a terminal animation.
-        if not container.streams.video or container.format.name == "tty":
-            raise not_video
-        try:
-            yield container, container.streams.video[0]
-        except (av.FFmpegError, OSError, EOFError) as error:
-            raise InputError(
-                "the video is cut off or damaged: a frame cannot be decoded",
-                file=path,
-                remedy=_KEEP_THE_REST,
-            ) from error
-
-
-def _probe(path: Path, fps: float | None) -> _Part:
-    """Run through the packets, which is quick, to count frames and to find an early end."""
-    with _opened(path) as (container, stream):
-        count, first_s, last_s, end_s, broken = 0, np.inf, -np.inf, 0.0, False
-        for packet in container.demux():
-            is_frame = packet.stream.index == stream.index and packet.size > 0
-            count += is_frame and not packet.is_discard
-            broken = packet.is_corrupt if packet.size else broken
-            stamp = packet.pts if packet.pts is not None else packet.dts
-            if stamp is not None:
-                time_s = float(stamp * packet.time_base)
-                end_s = max(end_s, time_s + float((packet.duration or 0) * packet.time_base))
-                if is_frame and not packet.is_discard:
-                    first_s, last_s = min(first_s, time_s), max(last_s, time_s)
-        timed = last_s > first_s and not container.format.flags & _NO_TIMESTAMPS
-        declared_s = (container.duration or 0) / av.time_base
-        if container.format.name == "avi" and stream.average_rate:
-            declared_s = max(declared_s, float(stream.frames / stream.average_rate))
-    if count == 0 or broken or (timed and end_s < declared_s - 0.5):
-        raise InputError(
-            f"the video is cut off: it ends after {count} frames"
-            + (f", at {end_s:.1f} s of {declared_s:.1f} s" if declared_s > end_s else ""),
-            file=path,
-            remedy=_KEEP_THE_REST,
-        )
-    if fps is None and not timed and count > 1:
-        raise InputError(
-            "the stream has no timestamps, so speeds would be a guess",
-            file=path,
-            remedy="Give the frame rate with --fps",
-        )
-    with _opened(path) as (container, stream):
-        frame = next(container.decode(stream), None)
-    if frame is None:
-        raise InputError("no frame can be decoded", file=path, remedy=_COPY_AGAIN)
-    size = (frame.height, frame.width) if _quarter_turns(frame) % 2 else (frame.width, frame.height)
-    span_s = (last_s - first_s) * count / (count - 1) if timed else 0.0
-    return _Part(path, size, count, count / fps if fps else span_s)
-
-
-def _decode(part: _Part, fps: float | None) -> Iterator[tuple[float, Any]]:
-    step_s = part.duration_s / part.frame_count
-    with _opened(part.path) as (container, stream):
-        stream.thread_type = "AUTO"
-        stream.thread_count = min(thread_count(), 4)
-        origin_s, time_s = None, -step_s
-        for index, frame in enumerate(container.decode(stream)):
-            if origin_s is None:
-                origin_s = frame.time or 0.0
-            if fps:
-                time_s = index / fps
-            # AVI stamps frames in the order they are stored, which is not the order shown.
-            elif frame.time is None or container.format.name == "avi":
-                time_s += step_s
-            else:
-                time_s = max(frame.time - origin_s, time_s + 1e-4)
-            yield time_s, frame
-
-
-def _quarter_turns(frame: Any) -> int:
-    return round(frame.rotation / 90) % 4
-
-
-def _upright(frame: Any, size: tuple[int, int], scaler: VideoReformatter) -> np.ndarray:
-    turns = _quarter_turns(frame)
-    width, height = size[::-1] if turns % 2 else size
-    image = scaler.reformat(
-        frame, width, height, "bgr24", interpolation="AREA", threads=1
-    ).to_ndarray()
-    return np.ascontiguousarray(np.rot90(image, turns))
