@@ -1,88 +1,70 @@
-"""Road users in one frame, as silhouettes that differ from the background."""
+"""Road users in one frame, as patches that differ from the background."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
 from roadlens.vision.background import FAINT, STRONG, Background
-from roadlens.vision.silhouettes import SIDES, adjoin, boxes_of, silhouette_of
+from roadlens.vision.patches import Patches, View, outlines_in
+from roadlens.vision.silhouettes import areas, boxes_of, gaps, silhouette_of
 
-_LEAST_AREA_PX = 24
 _GHOST_CHECK_S = 0.3
-_SPECK = np.ones((2, 2), np.uint8)
-_CRACK = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
 
 
 class BackgroundDetector:
-    """Finds what moves before a fixed camera. `samples` are frames spread over the opening."""
+    """Finds what moves before a steady camera. `samples` are frames spread over the opening."""
 
-    def __init__(self, samples: Sequence[np.ndarray], ignored: Sequence[np.ndarray] = ()) -> None:
+    def __init__(self, samples: Sequence[np.ndarray]) -> None:
         self._background = Background(samples)
-        self._watched = np.full(samples[0].shape[:2], 255, np.uint8)
-        self._unchecked_s = 0.0
-        for polygon in ignored:
-            cv2.fillPoly(self._watched, [np.round(polygon).astype(np.int32)], (0,))
-        # A vehicle that waits through most of the samples is in their median. Clearing its
-        # ghost now, from a sample in which it has left, lets it be seen from the first frame.
-        for sample in (*samples[::-3], samples[0]):
-            self._find(sample, 0.0, check_ghosts=True)
+        self._checked_s = 0.0
+        # A vehicle that waits through all but one sample is in the scene. Clearing its ghost
+        # now, from a sample in which it has left, lets it be seen from the first frame.
+        everywhere = np.full(samples[0].shape[:2], 255, np.uint8)
+        for sample in (*samples[::-6], samples[0]):
+            view = View(0.0, sample, everywhere, everywhere)
+            self._bodies(view, self._background.classify(view, learn=False), check_ghosts=True)
 
-    def detect(self, image: np.ndarray, elapsed_s: float) -> np.ndarray:
-        """A silhouette (see `silhouettes`) for each moving thing; soft shadows are left out."""
-        self._unchecked_s += elapsed_s
-        if due := self._unchecked_s >= _GHOST_CHECK_S:
-            self._unchecked_s = 0.0
-        return self._find(image, elapsed_s, check_ghosts=due)
+    def detect(self, view: View) -> Patches:
+        """An outline for each moving thing; soft shadows are left out."""
+        if due := view.time_s - self._checked_s >= _GHOST_CHECK_S:
+            self._checked_s = view.time_s
+        classes = self._background.classify(view)
+        return Patches(self._bodies(view, classes, check_ghosts=due), classes & FAINT)
 
-    def _find(self, image: np.ndarray, elapsed_s: float, *, check_ghosts: bool) -> np.ndarray:
-        classes = self._background.classify(image, elapsed_s) & self._watched
+    def _bodies(self, view: View, classes: np.ndarray, *, check_ghosts: bool) -> list[np.ndarray]:
         found: list[np.ndarray] = []
-        for outline, area in _patches(classes > 0):
-            if check_ghosts and self._background.is_ghost(image, outline):
-                self._background.absorb(image, outline)
+        for outline, area in outlines_in(classes > 0):
+            if check_ghosts and self._background.is_ghost(view.image, outline):
+                self._background.absorb(view.image, outline)
             else:
-                found += _bodies(classes, outline, area)
-        return np.array(found).reshape(-1, SIDES)
+                found += _without_shadows(classes, outline, area)
+        return found
 
 
-def _patches(
-    mask: np.ndarray, corner: tuple[int, int] = (0, 0)
-) -> Iterator[tuple[np.ndarray, float]]:
-    """The outline and area of each patch, once specks are removed and cracks are closed."""
-    # An even kernel shifts the picture unless the second step is anchored opposite the first.
-    clean = cv2.dilate(cv2.erode(mask.view(np.uint8), _SPECK, anchor=(0, 0)), _SPECK, anchor=(1, 1))
-    clean = cv2.morphologyEx(clean, cv2.MORPH_CLOSE, _CRACK)
-    for contour in cv2.findContours(clean, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE, offset=corner)[
-        0
-    ]:
-        area = cv2.contourArea(contour) + len(contour) / 2
-        if area >= _LEAST_AREA_PX:
-            yield contour[:, 0], area
-
-
-def _bodies(classes: np.ndarray, outline: np.ndarray, area: float) -> list[np.ndarray]:
-    """The vehicles in one patch: what remains of it without its shadows."""
+def _without_shadows(classes: np.ndarray, outline: np.ndarray, area: float) -> list[np.ndarray]:
+    """The outlines of the vehicles in one patch."""
     x, y, width, height = cv2.boundingRect(outline)
     left, top = max(x - 3, 0), max(y - 3, 0)
     window = classes[top : y + height + 3, left : x + width + 3]
     own = np.zeros_like(window)
     cv2.fillPoly(own, [outline], (255,), offset=(-left, -top))
     own &= window
-    strong = np.count_nonzero(own == STRONG)
-    if strong < max(6.0, 0.05 * area):
+    if np.count_nonzero(own == STRONG) < max(6.0, 0.05 * area):
         return []
-    parts = sorted(_patches(own >= FAINT, (left, top)), key=lambda part: -part[1])
+    parts = sorted(outlines_in(own >= FAINT, (left, top)), key=lambda part: -part[1])
     # A dark grey car passes for a shadow, but for its wheels and glints.
     if sum(part_area for _, part_area in parts) < 0.25 * area:
-        return [silhouette_of(outline)]
-    bodies: list[np.ndarray] = []
-    for part, part_area in parts:
-        silhouette = silhouette_of(part)
-        if part_area < 0.25 * parts[0][1]:
-            beside = np.flatnonzero(adjoin(boxes_of(np.array(bodies)), boxes_of(silhouette)))
-            if len(beside):
-                bodies[beside[0]] = np.maximum(bodies[beside[0]], silhouette)
-                continue
-        bodies.append(silhouette)
-    return bodies
+        return [outline]
+    if len(parts) == 1:
+        return [parts[0][0]]
+    # Windows and grey panels pass for shadow too, and leave a vehicle in pieces close together.
+    silhouettes = np.array([silhouette_of(part) for part, _ in parts])
+    scales = np.sqrt(areas(boxes_of(silhouettes)))
+    bodies: dict[int, list[np.ndarray]] = {}
+    for i, (part, part_area) in enumerate(parts):
+        hosts = [k for k in bodies if part_area < 0.25 * parts[k][1]]
+        apart = gaps(silhouettes[hosts], silhouettes[i]) / scales[hosts]
+        host = hosts[apart.argmin()] if hosts and apart.min() < 0.12 else i
+        bodies.setdefault(host, []).append(part)
+    return [np.vstack(body) for body in bodies.values()]

@@ -11,6 +11,7 @@ _ANGLES = np.arange(SIDES) * 2 * np.pi / SIDES
 DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _BOX_SIDES = np.array([4, 6, 0, 2])
 _BOX_SIGNS = np.array([-1.0, -1.0, 1.0, 1.0])
+_OPPOSITE = (np.arange(SIDES) + SIDES // 2) % SIDES
 
 
 def silhouette_of(pixels: np.ndarray) -> np.ndarray:
@@ -56,3 +57,33 @@ def adjoin(body: np.ndarray, piece: np.ndarray) -> np.ndarray:
     """Whether a small box is near enough to a larger one to be part of the same vehicle."""
     offset: np.ndarray = (np.abs(centres(piece) - centres(body)) / sizes(body)).max(axis=-1)
     return offset < 0.7
+
+
+def moved(silhouettes: np.ndarray, shift: complex, scale: float = 1.0) -> np.ndarray:
+    """The silhouettes of shapes whose every place x + iy has become scale * place + shift."""
+    return scale * silhouettes + (DIRECTIONS[:, 0] * shift.real + DIRECTIONS[:, 1] * shift.imag)
+
+
+def corners_of(silhouettes: np.ndarray) -> np.ndarray:
+    """The eight places (..., 8, 2) where one side meets the next."""
+    onward = np.sqrt(2) * np.roll(silhouettes, -1, axis=-1) - silhouettes
+    return silhouettes[..., None] * DIRECTIONS + onward[..., None] * np.roll(DIRECTIONS, -2, axis=0)
+
+
+def silhouette_areas(silhouettes: np.ndarray) -> np.ndarray:
+    """The box less its cut corners. The minimum of two silhouettes gives the area they share."""
+    upright = silhouettes[..., ::2]
+    width = np.maximum(upright[..., 0] + upright[..., 2], 0)
+    height = np.maximum(upright[..., 1] + upright[..., 3], 0)
+    cuts = np.maximum(upright + upright[..., [1, 2, 3, 0]] - np.sqrt(2) * silhouettes[..., 1::2], 0)
+    return np.maximum(width * height - (cuts**2).sum(axis=-1) / 2, 0)
+
+
+def gaps(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The distance between silhouettes, negative where they overlap, with broadcasting."""
+    return -(a + b[..., _OPPOSITE]).min(axis=-1)
+
+
+def distances(pixels: np.ndarray, silhouettes: np.ndarray) -> np.ndarray:
+    """How far (m, n) each of n pixels lies outside each of m silhouettes; negative within."""
+    return (DIRECTIONS @ pixels.T - silhouettes[:, :, None]).max(axis=1)

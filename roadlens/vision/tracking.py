@@ -1,201 +1,249 @@
-"""Links the silhouettes of successive frames into tracks, whatever detector found them."""
+"""Links the patches of successive frames into tracks, whatever detector found them."""
 
-from array import array
-from dataclasses import dataclass
-
-import cv2
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from roadlens.vision.frames import Frame
+from roadlens.vision.carrying import Carrier
+from roadlens.vision.open_tracks import (
+    Fragment,
+    ImageTrack,
+    OpenTrack,
+    centre_of,
+    colour_within,
+    size_of,
+)
+from roadlens.vision.patches import Patches, View
+from roadlens.vision.sharing import divide_outline, share_outline
 from roadlens.vision.silhouettes import (
     DIRECTIONS,
     SIDES,
-    adjoin,
-    areas,
     boxes_of,
-    centres,
-    overlap_ratios,
-    shared_areas,
-    sizes,
+    gaps,
+    silhouette_areas,
+    touch_border,
 )
 
+__all__ = ["ImageTrack", "Tracker"]
+
 _LOST_S = 0.4  # unseen for longer, a track ends; repair may still join it to a later one
-_ESTABLISHED_S = 0.4
-_APART_S = 0.1
-_VELOCITY_MEMORY_S = 0.25
-_LEAST_LIKENESS = 0.45  # correlation with a vehicle's last clear picture
-
-
-@dataclass(frozen=True)
-class ImageTrack:
-    """One road user in the picture. `clear` is false where its patch was shared with another.
-
-    There its silhouette is the last clear one, carried along by its own features.
-    """
-
-    time_s: np.ndarray
-    silhouettes: np.ndarray
-    clear: np.ndarray
-    kind: str | None = None  # where a detector or a correction has named it
-
-    @property
-    def boxes(self) -> np.ndarray:
-        return boxes_of(self.silhouettes)
-
-    def __getitem__(self, rows: np.ndarray | slice) -> "ImageTrack":
-        return ImageTrack(self.time_s[rows], self.silhouettes[rows], self.clear[rows], self.kind)
-
-
-class _OpenTrack:
-    def __init__(self, frame: Frame, silhouette: np.ndarray) -> None:
-        self.rows = array("d")
-        self.first_s = self.last_s = self.whole_s = frame.time_s
-        self.origin = centres(boxes_of(silhouette))
-        self.silhouette = silhouette
-        self.velocity = np.zeros(2)
-        self.established = False
-        self.add(frame, silhouette, clear=True)
-
-    def predict(self, time_s: float) -> np.ndarray:
-        return self.silhouette + DIRECTIONS @ self.velocity * (time_s - self.last_s)
-
-    def add(self, frame: Frame, silhouette: np.ndarray, *, clear: bool) -> None:
-        box, elapsed_s = boxes_of(silhouette), frame.time_s - self.last_s
-        if elapsed_s > 0:
-            age_s = frame.time_s - self.first_s
-            moved = (box - boxes_of(self.silhouette)).reshape(2, 2) / elapsed_s - self.velocity
-            # When a patch gains or loses a piece only one side jumps, so trust the calmer side.
-            surprise = np.where(np.abs(moved[0]) < np.abs(moved[1]), moved[0], moved[1])
-            if age_s < _VELOCITY_MEMORY_S or np.abs(moved[0] - moved[1]).max() * elapsed_s < 4:
-                surprise = moved.mean(axis=0)
-            self.velocity += surprise * min(1.0, elapsed_s / min(age_s, _VELOCITY_MEMORY_S))
-            if not self.established and age_s >= _ESTABLISHED_S:
-                travelled = np.hypot(*(centres(box) - self.origin))
-                self.established = bool(travelled > 0.4 * sizes(box).min() or age_s > 1.5)
-        self.silhouette, self.last_s = silhouette, frame.time_s
-        self.rows.extend((frame.time_s, clear, *silhouette))
-        if clear:
-            left, top, right, bottom = np.ceil(box).clip(0).astype(int)
-            self.picture = frame.image[top:bottom, left:right].copy()
-
-    def find(self, frame: Frame, expected: np.ndarray) -> np.ndarray | None:
-        """Look for the vehicle's last clear picture near where it is expected."""
-        height, width = self.picture.shape[:2]
-        reach = 3 + max(height, width) // 10
-        left, top = np.ceil(boxes_of(expected)[:2]).astype(int) - reach
-        right, bottom = left + width + 2 * reach, top + height + 2 * reach
-        left, top = max(left, 0), max(top, 0)
-        window = frame.image[top : max(bottom, 0), left : max(right, 0)]
-        if not (0 < height <= window.shape[0] and 0 < width <= window.shape[1]):
-            return None
-        scores = cv2.matchTemplate(window, self.picture, cv2.TM_CCOEFF_NORMED)
-        _, likeness, _, (x, y) = cv2.minMaxLoc(scores)
-        if likeness < _LEAST_LIKENESS:
-            return None
-        return expected + DIRECTIONS @ (
-            np.array([left + x, top + y]) - 0.5 - boxes_of(expected)[:2]
-        )
-
-    def close(self) -> ImageTrack:
-        rows = np.array(self.rows).reshape(-1, 2 + SIDES)
-        return ImageTrack(rows[:, 0], rows[:, 2:], rows[:, 1] > 0)
+_HIDDEN_S = 2.0  # the longest that a track without features is kept within another's patch
+_APART_S = 0.15
+_DOUBT_S = 0.5  # a sudden change of size is believed after this long
+_YOUNG_S = 0.6
+_OTHER_COLOUR = 60.0  # grey levels
 
 
 class Tracker:
-    """Feed it every frame with `update`, then take the tracks from `finish`."""
+    """Feed it every frame with `update`, then take the fragments from `finish`."""
 
-    def __init__(self) -> None:
-        self._open: list[_OpenTrack] = []
-        self._closed: list[ImageTrack] = []
+    def __init__(self, *, features: bool = True) -> None:
+        self._carrier = Carrier() if features else None
+        self._open: list[OpenTrack] = []
+        self._closed: list[Fragment] = []
+        self._count = 0
 
-    def update(self, frame: Frame, silhouettes: np.ndarray) -> None:
-        tracks = self._open
-        unused = np.ones(len(silhouettes), bool)
-        if tracks and len(silhouettes):
-            expected = np.array([track.predict(frame.time_s) for track in tracks])
-            waiting = np.ones(len(tracks), bool)
-            self._share_patches(frame, silhouettes, expected, waiting, unused)
-            self._match(frame, silhouettes, expected, waiting, unused)
-        self._open = []
-        for track in tracks:
-            if frame.time_s - track.last_s <= (_LOST_S if track.established else _LOST_S / 3):
-                self._open.append(track)
-            else:
+    def update(self, view: View, patches: Patches) -> None:
+        tracks, time_s = list(self._open), view.time_s
+        motions = self._carrier.motions(view, tracks) if self._carrier else [None] * len(tracks)
+        for track, motion in zip(tracks, motions, strict=True):
+            track.advance(time_s, motion)
+        found = patches.silhouettes
+        unused = np.ones(len(found), bool)
+        if tracks and len(found):
+            if patches.kinds is None:
+                self._share(view, tracks, patches.outlines, found, unused)
+            for i, j in _pairs(view, tracks, found, unused):
+                tracks[i].record(time_s, found[j], clear=True)
+                unused[j] = False
+                if patches.kinds is not None and patches.kinds[j] >= 0:
+                    tracks[i].votes[patches.kinds[j]] += size_of(found[j])
+        for silhouette in found[unused]:
+            self._start(time_s, silhouette).record(time_s, silhouette, clear=True)
+        for track in list(self._open):
+            if track.last_s < time_s:
+                track.record(time_s)
+            # Features bridge a longer gap than a guess at the velocity does.
+            patience_s = _LOST_S * (2 if track.followed_s == time_s else 1)
+            if time_s - track.seen_s > (patience_s if track.established else _LOST_S / 3):
                 self._close(track)
-        self._open += [_OpenTrack(frame, silhouette) for silhouette in silhouettes[unused]]
+        if self._carrier:
+            self._carrier.renew(view, patches.mask, self._open)
 
-    def finish(self) -> list[ImageTrack]:
-        for track in self._open:
+    def finish(self) -> list[Fragment]:
+        for track in list(self._open):
             self._close(track)
-        self._open = []
-        return sorted(self._closed, key=lambda track: track.time_s[0])
+        return self._closed
 
-    def _close(self, track: _OpenTrack) -> None:
-        if len(track.rows) >= 3 * (2 + SIDES):
-            self._closed.append(track.close())
+    def _start(self, time_s: float, silhouette: np.ndarray) -> OpenTrack:
+        self._count += 1
+        self._open.append(OpenTrack(self._count, time_s, silhouette))
+        return self._open[-1]
 
-    def _share_patches(
+    def _close(self, track: OpenTrack) -> None:
+        self._open.remove(track)
+        if fragment := track.close():
+            self._closed.append(fragment)
+
+    def _share(
         self,
-        frame: Frame,
-        silhouettes: np.ndarray,
-        expected: np.ndarray,
-        waiting: np.ndarray,
+        view: View,
+        tracks: list[OpenTrack],
+        outlines: list[np.ndarray],
+        found: np.ndarray,
         unused: np.ndarray,
     ) -> None:
-        """Where known vehicles have run together into one patch, find each by its looks."""
-        ours, found = boxes_of(expected), boxes_of(silhouettes)
-        inside = shared_areas(ours[:, None], found) / areas(ours)[:, None]
-        home = overlap_ratios(ours[:, None], found).argmax(axis=1)
-        housed = inside[np.arange(len(ours)), home] > 0.6
-        housed &= [track.established for track in self._open]
-        for patch in np.flatnonzero(np.bincount(home[housed]) > 1):
-            members = np.flatnonzero(housed & (home == patch))
-            largest = members[areas(ours[members]).argmax()]
-            # What is small beside the largest, or lies within it, is a piece of the same vehicle.
-            apart = shared_areas(ours[members], ours[largest]) < 0.8 * areas(ours[members])
-            apart &= areas(ours[members]) > 0.1 * areas(ours[largest])
-            if not apart.any():
-                continue
-            places = {i: self._open[i].find(frame, expected[i]) for i in (largest, *members[apart])}
-            seen = {i: place for i, place in places.items() if place is not None}
-            if not seen:
-                continue
-            for i, place in seen.items():
-                self._open[i].add(frame, place, clear=False)
-            waiting[members], unused[patch] = False, False
+        """Give each track the patch that it lies in, with any loose pieces within it."""
+        expected = np.array([track.silhouette for track in tracks])
+        visible = np.minimum(expected, _picture(view))
+        shared = silhouette_areas(np.minimum(visible[:, None], found))
+        ours, theirs = silhouette_areas(visible)[:, None] + 1, silhouette_areas(found) + 1
+        linked = (shared > 0.4 * ours) | (shared > 0.5 * theirs)
+        fit = np.where(linked, shared / (ours + theirs - shared), 0)
+        homes = np.where(linked.any(axis=1), fit.argmax(axis=1), -1)
+        unused[homes[homes >= 0]] = False
+        within = np.where(homes[:, None] >= 0, shared / theirs, 0)
+        hosts = np.where(unused & (within.max(axis=0) > 0.6), within.argmax(axis=0), -1)
+        unused[hosts >= 0] = False
+        for home in np.unique(homes[homes >= 0]):
+            members = [tracks[i] for i in np.flatnonzero(homes == home)]
+            parts = [home, *np.flatnonzero((hosts >= 0) & (homes[hosts] == home))]
+            outline = np.vstack([outlines[j] for j in parts])
+            if len(members) > 1:
+                members = self._distinct(view, members)
+            if len(members) == 1 and not _doubtful(view, members[0], found[parts].max(axis=0)):
+                self._settle(view, members[0], found[parts], outline)
+            else:
+                self._carry(view, members, outline)
 
-    def _match(
-        self,
-        frame: Frame,
-        silhouettes: np.ndarray,
-        expected: np.ndarray,
-        waiting: np.ndarray,
-        unused: np.ndarray,
-    ) -> None:
-        """Pair the remaining tracks and patches one to one, then gather loose pieces."""
-        ours, found = boxes_of(expected), boxes_of(silhouettes)
-        overlap = overlap_ratios(ours[:, None], found)
-        gain = np.where(overlap > 0.15, overlap, 0.0)
-        # A new track has no velocity yet, so at a low frame rate its next patch may not overlap.
-        new = np.array([track.first_s == track.last_s for track in self._open])
-        steps = np.linalg.norm(centres(ours)[:, None] - centres(found), axis=-1)
-        steps /= sizes(ours).max(axis=1)[:, None]
-        alike = np.abs(np.log(areas(ours)[:, None] / areas(found))) < 0.7
-        gain = np.maximum(gain, 0.1 * (1.5 - steps) * (new[:, None] & alike)).clip(0)
-        gain *= np.array([1.5 if track.established else 1.0 for track in self._open])[:, None]
-        gain *= waiting[:, None] & unused
-        pairs = [(i, j) for i, j in zip(*linear_sum_assignment(-gain), strict=True) if gain[i, j]]
-        unused[[j for _, j in pairs]] = False
-        within = shared_areas(ours[:, None], found) > 0.7 * areas(found)
-        for i, j in pairs:
-            track = self._open[i]
-            pieces = np.flatnonzero(within[i] & unused)
-            attached = adjoin(found[j], found[pieces]) if len(pieces) else np.ones(0, bool)
-            if attached.all():
-                track.whole_s = frame.time_s
-            # Pieces that stay apart are vehicles that came into view together.
-            elif frame.time_s - track.whole_s > _APART_S:
-                pieces = pieces[attached]
-            unused[pieces] = False
-            track.add(frame, silhouettes[[j, *pieces]].max(axis=0), clear=True)
+    def _distinct(self, view: View, members: list[OpenTrack]) -> list[OpenTrack]:
+        """The tracks in a patch that are vehicles in their own right. The others are ended."""
+        members = sorted(members, key=lambda track: -size_of(track.silhouette))
+        kept = members[:1]
+        for track in members[1:]:
+            host = min(kept, key=lambda other: gaps(other.silhouette, track.silhouette))
+            if not _is_piece(view, track, host):
+                kept.append(track)
+                continue
+            # A track that has come far is the vehicle's own, even where it is the smaller.
+            if track.established and not host.established:
+                kept[kept.index(host)], track, host = track, host, track
+            host.silhouette = np.maximum(host.silhouette, track.silhouette)
+            if self._carrier:
+                self._carrier.take_over(host, track)
+            self._close(track)
+        return kept
+
+    def _settle(self, view: View, track: OpenTrack, parts: np.ndarray, outline: np.ndarray) -> None:
+        """A track has its patches to itself. They may yet turn out to be two vehicles."""
+        track.record(view.time_s, parts.max(axis=0), clear=True)
+        loose = _loose(parts)
+        if not loose.any():
+            track.whole_s = view.time_s
+        if view.time_s - track.whole_s > _APART_S:
+            self._split(view, track, parts[~loose].max(axis=0), parts[loose].max(axis=0))
+        else:
+            self._regroup(view, track, outline)
+
+    def _carry(self, view: View, members: list[OpenTrack], outline: np.ndarray) -> None:
+        """Several tracks in one patch, or one in a patch that has suddenly changed."""
+        expected = np.array([track.silhouette for track in members])
+        sizes_px = np.array([size_of(silhouette) for silhouette in expected])
+        fitted, newcomer = share_outline(outline, expected, sizes_px)
+        for track, silhouette in zip(members, fitted, strict=True):
+            known_s = max(track.followed_s, track.alone_s)
+            track.record(view.time_s, silhouette if view.time_s - known_s < _HIDDEN_S else None)
+            track.whole_s = view.time_s
+        if newcomer is not None:
+            self._start(view.time_s, newcomer).record(view.time_s, newcomer)
+
+    def _regroup(self, view: View, track: OpenTrack, outline: np.ndarray) -> None:
+        if self._carrier and (groups := self._carrier.second_vehicle(track)):
+            self._split(view, track, *divide_outline(outline, *sorted(groups, key=len)[::-1]))
+
+    def _split(self, view: View, track: OpenTrack, own: np.ndarray, theirs: np.ndarray) -> None:
+        other = self._start(view.time_s, theirs)
+        other.velocity, other.established = track.velocity, track.established
+        if self._carrier:
+            self._carrier.hand_over(track, other, own)
+        else:
+            other.record(view.time_s, theirs)
+            track.rewrite(np.array([view.time_s]), own[None])
+
+
+def _picture(view: View) -> np.ndarray:
+    height, width = view.grey.shape
+    return np.maximum(DIRECTIONS, 0) @ (width - 1, height - 1) + 0.5
+
+
+def _at_border(view: View, silhouette: np.ndarray) -> bool:
+    height, width = view.grey.shape
+    margin = 12 if view.shaken else 0
+    return bool(touch_border(boxes_of(silhouette + margin), (width, height)))
+
+
+def _doubtful(view: View, track: OpenTrack, silhouette: np.ndarray) -> bool:
+    """Whether a patch is too unlike its track: part is hidden, or something else has joined it."""
+    if not track.established or track.followed_s < view.time_s:
+        return False
+    growth = size_of(silhouette) / size_of(track.silhouette)
+    if 0.75 < growth < 1.3 or view.time_s - track.alone_s > _DOUBT_S:
+        return False
+    return not _at_border(view, track.silhouette + abs(track.velocity) * 0.1)
+
+
+def _loose(parts: np.ndarray) -> np.ndarray:
+    """Which of a track's patches lie too far from the first to be of the same vehicle."""
+    loose = np.arange(len(parts)) > 0
+    if len(parts) > 1:
+        reach = 2 + 0.15 * size_of(parts[0])
+        for _ in range(2):
+            loose &= gaps(parts[~loose].max(axis=0), parts) > reach
+    return loose
+
+
+def _is_piece(view: View, track: OpenTrack, host: OpenTrack) -> bool:
+    """Whether a track is only a part of the larger one whose patch it shares."""
+    area = silhouette_areas(track.silhouette)
+    inside = silhouette_areas(np.minimum(track.silhouette, host.silhouette)) / (area + 1)
+    small = area < 0.25 * silhouette_areas(host.silhouette)
+    speed = max(abs(track.velocity), abs(host.velocity))
+    together = abs(track.velocity - host.velocity) < 0.25 * speed + 0.05 * size_of(host.silhouette)
+    age_s = view.time_s - max(track.first_s, host.first_s)
+    if track.established and host.established and age_s > _YOUNG_S:
+        # Vehicles also hide each other in a queue, but there they stand.
+        return bool(inside > 0.85 and together and speed > 0.5 * size_of(host.silhouette))
+    if min(track.followed_s, host.followed_s) < view.time_s:
+        return bool(age_s > 0.1 or inside > 0.5)
+    if _at_border(view, track.silhouette) and not _at_border(view, host.silhouette):
+        return bool(inside > 0.7)
+    return bool(inside > 0.7 or (together and (small or inside > 0.3)))
+
+
+def _pairs(
+    view: View, tracks: list[OpenTrack], found: np.ndarray, unused: np.ndarray
+) -> list[tuple[int, int]]:
+    """Pair the tracks and patches that are left one to one, by overlap and by colour."""
+    rows = [i for i, track in enumerate(tracks) if track.last_s < view.time_s]
+    columns = np.flatnonzero(unused)
+    if not rows or not len(columns):
+        return []
+    waiting, free = [tracks[i] for i in rows], found[columns]
+    expected = np.array([track.silhouette for track in waiting]).reshape(-1, SIDES)
+    shared = silhouette_areas(np.minimum(expected[:, None], free))
+    ours, theirs = silhouette_areas(expected)[:, None] + 1, silhouette_areas(free) + 1
+    overlap = shared / (ours + theirs - shared)
+    gain = np.where(overlap > 0.15, overlap, 0.0)
+    # A new track has no velocity yet, so at a low frame rate its next patch may not overlap.
+    new = np.array([track.first_s == track.last_s for track in waiting])[:, None]
+    starts, ends = (np.array([centre_of(each) for each in group]) for group in (expected, free))
+    steps = np.abs(starts[:, None] - ends) / np.sqrt(ours)
+    gain = np.maximum(gain, 0.05 * (2 - steps) * (new & (np.abs(np.log(ours / theirs)) < 0.7)))
+    gain = (
+        gain.clip(0) * np.array([1.5 if track.established else 1.0 for track in waiting])[:, None]
+    )
+    contested = (gain > 0) & (((gain > 0).sum(axis=0) > 1) | ((gain > 0).sum(axis=1) > 1)[:, None])
+    for i, j in zip(*np.nonzero(contested), strict=True):
+        unlike = np.abs(waiting[i].colour - colour_within(view.image, free[j])).max()
+        gain[i, j] /= 1 + np.nan_to_num(unlike / _OTHER_COLOUR) ** 2
+    chosen = zip(*linear_sum_assignment(-gain), strict=True)
+    return [(rows[i], columns[j]) for i, j in chosen if gain[i, j] > 0]
