@@ -85,7 +85,7 @@ def _json_text(path: Path) -> str | None:
         text = as_source(path).read_text(MEBIBYTE).strip()
     except InputError:
         return None  # a workbook, perhaps; the table reader will say
-    return text if text.startswith("{") else None
+    return text if text.startswith("{") or '"x_px":' in text else None
 
 
 def _from_table(path: Path, crs: str | None) -> ControlPoints:
@@ -210,7 +210,8 @@ def _from_open_traffic_cam(text: str) -> ControlPoints:
     if len(zones) != 1 or not np.isfinite(values).all() or not 1 <= min(zones)[0] <= 60:
         raise InputError(
             "this is not a complete OpenTrafficCam reference-point file",
-            remedy=f"give every point {', '.join(keys)}, and the same zone_utm and hemisphere",
+            remedy=f"write valid JSON that gives every point {', '.join(keys)}, and the same "
+            "zone_utm and hemisphere",
         )
     zone, hemisphere = zones.pop()
     crs, names = f"EPSG:{hemisphere}{zone:02d}", tuple(name[:40] for name in named)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.special import fdtri
 
 from roadlens.vision.homography import fit_homography, fix_a_plane, mapped
 from roadlens.vision.lens import Lens
@@ -24,24 +25,25 @@ def fit_lens(
     """
     if len(pixels) < FEWEST_FOR_A_LENS:
         return None
+    lens = _best_lens(pixels, ground, size)
+    plain, corrected = (_misfit(each, pixels, ground) for each in (_lens(0, size), lens))
+    freedom = 2 * len(pixels) - 9
+    if plain - corrected < fdtri(1, freedom, 0.99) * corrected / freedom:  # F-test: it may be luck
+        return None
     misses = np.full((len(pixels), 2), np.nan)
     for i in range(len(pixels)):
         seen, places = np.delete(pixels, i, axis=0), np.delete(ground, i, axis=0)
         if not (fix_a_plane(seen) and fix_a_plane(places)):
             continue
-        for column, lens in enumerate([_lens(0, size), _best_lens(seen, places, size)]):
-            if (view := fit_homography(lens.undistort(seen), places)) is not None:
-                place = mapped(view, lens.undistort(pixels[i]))
+        for column, trial in enumerate([_lens(0, size), _best_lens(seen, places, size)]):
+            if (view := fit_homography(trial.undistort(seen), places)) is not None:
+                place = mapped(view, trial.undistort(pixels[i]))
                 misses[i, column] = np.linalg.norm(place - ground[i])
     known = misses[np.isfinite(misses).all(axis=1)]
     if len(known) < FEWEST_FOR_A_LENS - 1:
         return None
     plain_m, corrected_m = np.sqrt((known**2).mean(axis=0))
     if corrected_m > min(_WORTHWHILE * plain_m, plain_m - _LEAST_GAIN_M):
-        return None
-    lens = _best_lens(pixels, ground, size)
-    # A gain within the usual errors of clicking and measuring is luck: chi-squared, 1 degree, 1 %.
-    if _misfit(_lens(0, size), pixels, ground) - _misfit(lens, pixels, ground) < 6.6:
         return None
     return lens, misses[:, 1]
 

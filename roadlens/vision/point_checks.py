@@ -18,10 +18,11 @@ Fit = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 
 FEWEST_TO_SINGLE_OUT = 6
 _PIXEL_ERROR = 1.5  # a careful click
-_GROUND_ERROR_M = 0.2  # a place read off an aerial photograph
+_GROUND_ERROR_M = 0.3  # a place read off an aerial photograph
 _PRIOR_FREEDOM = 6  # the weight of these usual errors beside the residuals
 _FALSE_ALARMS = 0.002  # of sets of good points
 _WORST_SCATTER = 6.0  # in usual errors; points that scatter more are no witnesses
+_RIVAL = 6.0  # in variances: an explanation that fits worse by this is twenty times less likely
 
 
 class _Trial(NamedTuple):
@@ -40,7 +41,7 @@ def suspects(pixels: np.ndarray, ground: np.ndarray, fit: Fit) -> list[int]:
     best = min(trials.values())
     if best.excess < 1 or best.variance > _WORST_SCATTER**2:
         return []
-    return [i for i, trial in trials.items() if trial.misfit < best.misfit + 4 * best.variance]
+    return [i for i, trial in trials.items() if trial.misfit < best.misfit + _RIVAL * best.variance]
 
 
 def misfit(to_ground: np.ndarray, pixels: np.ndarray, ground: np.ndarray) -> float:
@@ -54,7 +55,13 @@ def _trial(pixels: np.ndarray, ground: np.ndarray, fit: Fit, left_out: int) -> _
     if (to_ground := fit(pixels[others], ground[others])) is None:
         return None
     predicted = mapped(to_ground, pixels)
-    weights = _weights(to_ground, pixels)
+    # A bad fit can excuse its misses by putting the horizon next to them. So each is also
+    # weighed at the pixel where the fit expects the point, and the stricter scale counts.
+    expected = mapped(np.linalg.inv(to_ground), ground)
+    weights, there = _weights(to_ground, pixels), _weights(to_ground, expected)
+    stricter = np.abs(np.linalg.det(there)) > np.abs(np.linalg.det(weights))
+    stricter &= np.isfinite(expected).all(axis=1)
+    weights[stricter] = there[stricter]
     missed = (weights @ (ground - predicted)[..., None])[..., 0]
     places = np.where(others[:, None], ground, predicted) - ground[others].mean(axis=0)
     slopes = weights @ _slopes(places / np.abs(places[others]).max())
@@ -63,6 +70,8 @@ def _trial(pixels: np.ndarray, ground: np.ndarray, fit: Fit, left_out: int) -> _
     step = solve @ missed[others].ravel()
     missed -= slopes @ step
     squares = float((missed[others] ** 2).sum())
+    # The step only reweighs a good fit. It is too crude to rescue a bad one.
+    squares = max(squares, 0.2 * float(((design @ step) ** 2).sum()))
     freedom = len(design) - round(np.trace(solve @ design)) + _PRIOR_FREEDOM
     variance = max(1.0, (squares + _PRIOR_FREEDOM) / freedom)
     if np.isnan(missed[left_out]).any():  # its pixel is in the sky

@@ -1,10 +1,12 @@
+import cv2
 import numpy as np
 import pytest
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.control_points import read_control_points
+from roadlens.ingest.control_points import LensSettings, read_control_points
 from roadlens.ingest.video_sites import read_video_site
 from roadlens.vision.calibration import calibrate
+from roadlens.vision.lens import Lens
 
 
 def read(tmp_path, text, **options):
@@ -61,3 +63,81 @@ def test_a_site_finds_its_points_beside_itself_and_refuses_a_misspelt_key(tmp_pa
     site.write_text("pionts: p.csv\n")
     with pytest.raises(InputError, match="Did you mean 'points'"):
         read_video_site(site)
+
+
+def test_the_recovered_camera_is_the_published_one(shared_data):
+    folder = shared_data / "video/brest-junction"
+    calibration = calibrate(read_control_points(folder / "control_points.csv"), (1280, 720), "fit")
+    published = cv2.FileStorage(str(folder / "camera.yml"), cv2.FILE_STORAGE_READ)
+    turn, shift, lens = (
+        published.getNode(key).mat() for key in ("rot_CF_F", "trans_CF_F", "camera_matrix")
+    )
+    assert calibration.focal_px == pytest.approx(lens[0, 0], rel=0.02)
+    assert calibration.camera_height_m == pytest.approx((turn.T @ shift)[2, 0], rel=0.02)
+    assert calibration.suspect is None
+    assert calibration.lens is None
+
+
+def test_a_slip_in_real_points_is_named_by_its_line(shared_data, tmp_path):
+    text = (shared_data / "video/brest-junction/control_points.csv").read_text()
+    points = read(tmp_path, text.replace("52.104004", "51.104004"))
+    assert "point 4 (line 5) contradicts" in calibrate(points, (1280, 720)).warnings[0]
+
+
+def test_swapped_degrees_are_refused(tmp_path):
+    rows = "0,0,50.001,9\n99,0,50.001,9.001\n99,99,50,9.001\n0,99,50,9\n"
+    assert read(tmp_path, "u,v,lat,lon\n" + rows).crs == "EPSG:32632"
+    with pytest.raises(InputError, match="swapped"):
+        read(tmp_path, "u,v,lon,lat\n" + rows)
+
+
+@pytest.mark.parametrize(
+    ("zone", "hemisphere", "northing", "crs"),
+    [
+        ("32N", "", 5e6, "EPSG:32632"),
+        ("32 u", "", 5.5e6, "EPSG:32632"),
+        ("56H", "", 6.2e6, "EPSG:32756"),
+        ("23S", "", 7.4e6, "EPSG:32723"),
+        ("18S", "north", 4.3e6, "EPSG:32618"),
+        ("7", "S", 8e6, "EPSG:32707"),
+    ],
+)
+def test_the_zone_may_stand_in_the_file(tmp_path, zone, hemisphere, northing, crs):
+    text = f"u,v,easting,northing,zone,hemisphere\n1,2,400000,{northing},{zone},{hemisphere}\n"
+    points = read(tmp_path, text)
+    assert points.crs == crs
+    assert points.ground_m.tolist() == [[400_000, northing]]
+
+
+@pytest.mark.parametrize(
+    ("cells", "crs", "cause"),
+    [
+        ("400000,4300000,18S", None, "hemisphere"),
+        ("400000,5000000,32", None, "hemisphere"),
+        ("400000,5000000,61N", None, "1 to 60"),
+        ("400000,5000000,32N", "EPSG:32633", "is set to"),
+        ("5000000,400000,32N", None, "swapped"),
+    ],
+)
+def test_a_doubtful_zone_is_not_guessed(tmp_path, cells, crs, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, f"u,v,easting,northing,zone\n1,2,{cells}\n", crs=crs)
+
+
+def test_distances_along_a_road(tmp_path):
+    header = "name,pixel_x,pixel_y,distance (ft),offset_m,camera_height_m\n"
+    points = read(tmp_path, header + "pole,1,2,0,,9\n,3,4,100,7,\n")
+    assert points.along_road
+    assert points.ground_m == pytest.approx(np.array([(0, 0), (30.48, 7)]))
+    assert points.camera_height_m == 9
+    assert points.names == ("pole (line 2)", "2 (line 3)")
+
+
+def test_a_lens_is_a_word_or_coefficients():
+    assert LensSettings.model_validate("Fit").lens() == "fit"
+    given = LensSettings.model_validate({"focal_px": 900, "centre_px": [640, 360], "k1": -0.2})
+    assert given.lens() == Lens(900, (640, 360), k1=-0.2)
+    assert LensSettings.model_validate(given.model_dump()) == given
+    for wrong in ("auto", {"k1": -0.2}, {"fit": True, "k1": -0.2}):
+        with pytest.raises(ValueError, match=r"focal_px|not both"):
+            LensSettings.model_validate(wrong)
