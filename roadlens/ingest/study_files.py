@@ -80,6 +80,8 @@ class VideoSource(StrictModel):
     period: Period = None
     points: ExistingPath | None = None
     site: ExistingPath | None = None
+    corrections: ExistingPath | None = None
+    detections: ExistingPath | None = None
     fps: float | None = Field(default=None, gt=0, le=1000)
 
     @property

@@ -11,44 +11,47 @@ import pandas as pd
 from roadlens.core.coordinates import unproject
 from roadlens.core.errors import InputError, naming_file
 from roadlens.core.progress import progress
-from roadlens.ingest.control_points import read_control_points
 from roadlens.ingest.phone import read_recording
 from roadlens.ingest.study_files import PhoneSource, StudySource, TrajectorySource, VideoSource
 from roadlens.ingest.trajectory_files import read_trajectories
-from roadlens.ingest.video_files import open_video
-from roadlens.ingest.video_sites import VideoSite, read_video_site
 from roadlens.mobile_sensors.survey import survey_recording
 from roadlens.reports.findings import SourceFindings
 from roadlens.safety.conflicts import ConflictSettings, find_conflicts
 from roadlens.safety.exposure import can_show_conflicts, measure_exposure
-from roadlens.vision.calibration import calibrate
 from roadlens.workflows.results import Result
-from roadlens.workflows.video import survey_video
+from roadlens.workflows.video_inputs import VideoInputs, read_video_inputs
+from roadlens.workflows.video_survey import build_survey
+from roadlens.workflows.video_tracking import track_video
 
 
 def check_sources(sources: Iterable[StudySource]) -> list[Path]:
     """Try each camera's files, since a fault should not show after hours; list all inputs."""
     files = []
+    owners: dict[Path, Path] = {}
     for source in sources:
         files.append(source.path)
         if isinstance(source, VideoSource):
-            files += _check_camera(source)
+            camera = _read_camera(source)
+            files += camera.files
+            for file in filter(None, (camera.setup.corrections, camera.setup.detections)):
+                if not owners.setdefault(file.resolve(), source.video).samefile(source.video):
+                    raise InputError(
+                        "it describes one recording, but is used for several",
+                        file=file,
+                        remedy="name it under that recording's source, not in a shared site file",
+                    )
     return list(dict.fromkeys(files))
 
 
-def _check_camera(source: VideoSource) -> list[Path]:
-    setup = read_video_site(source.site) if source.site else VideoSite()
-    points = source.points or setup.points
-    if points is None:
+def _read_camera(source: VideoSource) -> VideoInputs:
+    camera = read_video_inputs(source.video, **source.model_dump(exclude={"video", "period"}))
+    if camera.calibration is None:
         raise InputError(
             "a study needs control points to measure a video",
             file=source.video,
             remedy="add 'points: FILE' to this source, or a 'site' file that names them",
         )
-    video = open_video(source.video, fps=source.fps or setup.fps)
-    with naming_file(points):
-        calibrate(read_control_points(points, crs=setup.crs), video.size)
-    return [path for path in (source.site, points) if path]
+    return camera
 
 
 def survey_sources(
@@ -89,8 +92,11 @@ def _read(source: StudySource, name: str, result: Result) -> SourceFindings:
         return SourceFindings(name, "trajectories", tracks, list(tracks.warnings))
     if isinstance(source, PhoneSource):
         return _read_phone(source, name, result)
+    camera = _read_camera(source)
+    tracking, reused_frames = track_video(camera, result)
+    result.summary["reused_frames"] = result.summary.get("reused_frames", 0) + reused_frames
     with result.computing():
-        video = survey_video(source.video, site=source.site, points=source.points, fps=source.fps)
+        video = build_survey(camera, tracking)
     warnings = list(dict.fromkeys([*video.warnings, *getattr(video.trajectories, "warnings", ())]))
     findings = SourceFindings(name, "video", video.trajectories, warnings)
     findings.calibration = video.calibration
