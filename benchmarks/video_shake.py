@@ -12,7 +12,8 @@ import av
 import cv2
 import numpy as np
 
-from roadlens.ingest.video_files import open_video, write_mot_tracks
+from roadlens.ingest.video_files import open_video
+from roadlens.ingest.video_output import write_mot_tracks
 from roadlens.vision.stabilisation import Stabiliser
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -96,31 +97,28 @@ def write_sequence(folder, crop, *, exposure, clock):
     np.savetxt(folder / "gt/gt.txt", labels, fmt="%d,%d,%.1f,%.1f,%.1f,%.1f,%d,%d,%d")
     (folder / "gt/ignore_regions.csv").write_text("left,top,width,height\n")
     (folder / "seqinfo.ini").write_text((HIGHWAY / "seqinfo.ini").read_text())
-    np.save(folder / "gt/poses.npy", poses)
     return poses
 
 
-def registration_errors(clip, poses):
-    """Each frame's mean error in pixels over a grid of points, and whether it was registered."""
+def registration(clip, poses):
+    """Errors over a grid of points. They include any motion of the source's own camera."""
     video = open_video(clip)
-    numbers = set(np.linspace(1, video.frame_count, 25).round().astype(int).tolist())
-    stabiliser = Stabiliser([frame.image for frame in video.frames(only=numbers)])
+    stabiliser = Stabiliser([frame.image for frame in video.samples(None, 25, 90)])
     grid = np.mgrid[20:301:40, 20:221:40].reshape(2, -1).T[None].astype(float)
-    errors, registered = [], []
+    misses, lost = [], 0
     for frame, pose in zip(video.frames(), poses @ np.linalg.inv(poses[0]), strict=True):
         aligned = stabiliser.align(frame.image)
         found, true = (cv2.perspectiveTransform(grid, m)[0] for m in (aligned.to_frame, pose))
-        errors.append(np.hypot(*(found - true).T).mean())
-        registered.append(aligned.registered)
-    return np.array(errors), np.array(registered)
-
-
-def registration(clip, poses):
-    errors, registered = registration_errors(clip, poses)
+        misses.append(found - true)
+        lost += not aligned.registered
+    errors, jitter = (
+        np.linalg.norm(m, axis=2).mean(axis=1) for m in (misses, misses - np.median(misses, axis=0))
+    )
     return (
         f"registration error median {np.median(errors):.2f} px, "
-        f"99 % under {np.quantile(errors, 0.99):.2f} px, "
-        f"{(~registered).sum()} of {len(errors)} frames not registered"
+        f"99 % under {np.quantile(errors, 0.99):.2f} px, worst {errors.max():.1f} px, "
+        f"median without the constant part {np.median(jitter):.2f} px; "
+        f"{lost} of {len(errors)} frames not registered"
     )
 
 

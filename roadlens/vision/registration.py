@@ -9,7 +9,7 @@ A pose is a 3 x 3 matrix from a pixel of the view to a pixel of the picture.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -18,7 +18,7 @@ from roadlens.core.compiled import kernel
 
 _COARSEST_PIXELS = 130 * 75
 _MOST_PATCHES = 170
-_FAINTEST = 1.2  # standard deviation of a patch's grey levels; below it there is only noise
+_FAINTEST = 0.7  # standard deviation of a patch's grey levels; below it there is only noise
 _MATCHED = 0.75  # correlation
 _SEARCHED = 0.2  # of the picture's longer side
 
@@ -28,9 +28,13 @@ class Fit:
     """A pose, and how well the patches bear it out."""
 
     pose: np.ndarray
-    support: float  # share of the patches that are found where the pose puts them
+    matched: np.ndarray  # which patches are found where the pose puts them
     residual_px: float  # how far those patches would each like to move, as a median
     contrast: float  # of their fine detail, relative to the view: blur lowers it
+
+    @property
+    def support(self) -> float:
+        return np.count_nonzero(self.matched) / max(len(self.matched), 1)
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,15 @@ class View:
     @property
     def patch_count(self) -> int:
         return len(self._levels[0].corners)
+
+    def keep_lasting(self, fits: list[Fit]) -> None:
+        """Drop the patches that are often not found: leaves, lanes and waiting vehicles."""
+        if self.patch_count and fits:
+            rates = np.mean([fit.matched for fit in fits], axis=0)
+            kept = rates >= 0.75 * np.quantile(rates, 0.85)
+            old = self._levels[0]
+            names = ("corners", "values", "tensors", "motions", "contrasts")
+            self._levels[0] = replace(old, **{name: getattr(old, name)[kept] for name in names})
 
     def polish(self, grey: np.ndarray, pose: np.ndarray, steps: int) -> Fit:
         """Improve a pose that is right to about a pixel."""
@@ -228,10 +241,10 @@ def _descend(
             break
     matched = (found[:, 0] > _MATCHED) & (found[:, 1] < 1)
     if not (count := int(matched.sum())):
-        return Fit(pose / pose[2, 2], 0.0, math.inf, 0.0)
+        return Fit(pose / pose[2, 2], matched, math.inf, 0.0)
     residual_px = np.sort(found[matched, 1])[count // 2]
     contrast = np.sort(found[matched, 2] / patches.contrasts[matched])[count // 2]
-    return Fit(pose / pose[2, 2], count / len(found), float(residual_px), float(contrast))
+    return Fit(pose / pose[2, 2], matched, float(residual_px), float(contrast))
 
 
 @kernel
