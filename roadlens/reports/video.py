@@ -1,195 +1,203 @@
 """The report of a video survey: what was tracked, where it went, and how well it is measured."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-import cv2
 import numpy as np
 import pandas as pd
 
 from roadlens.core.trajectories import Trajectories
 from roadlens.core.units import KMH_PER_MPS
-from roadlens.reports import charts
+from roadlens.reports import charts, video_tables
 from roadlens.reports.page import (
+    Block,
     Figure,
     Image,
+    Interactive,
     KeyFigures,
     Page,
     Paragraph,
     Section,
     Table,
     Warnings,
+    counted,
     format_duration,
 )
 from roadlens.reports.plan import plan
+from roadlens.reports.video_calibration import calibration_section
 from roadlens.vision.calibration import Calibration
-from roadlens.vision.counting import CountLine
-from roadlens.vision.frames import Frame
+from roadlens.vision.counting import Counts
 
-_PICTURE_WIDTH = 1100
-_TRAIL_S = 2.0
-_GREEN, _AMBER, _CYAN, _MAGENTA = (80, 230, 60), (0, 190, 255), (255, 230, 0), (255, 60, 255)
+_STRETCHES = 200
+_INTERVALS = 96
+
+
+@dataclass(frozen=True)
+class Clip:
+    """The film of one conflict: its name in the result folder, and its critical moment."""
+
+    file: str
+    title: str
+    still: Image
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    """What was drawn for a survey. Files are named as in the result folder."""
+
+    first_frame: np.ndarray
+    stills: Sequence[Image]
+    rectified_png: bytes | None = None
+    annotated: str | None = None
+    clips: Sequence[Clip] = ()
+    warnings: Sequence[str] = ()
 
 
 def video_page(
     name: str,
     summary: Mapping[str, Any],
     *,
-    frames: Sequence[Frame],
-    boxes: pd.DataFrame,
+    pictures: Pictures,
     tracks: pd.DataFrame,
-    lines: Sequence[CountLine],
-    crossings: pd.DataFrame,
+    counts: Counts,
     calibration: Calibration | None,
     trajectories: Trajectories | None,
+    conflicts: pd.DataFrame | None,
+    corrections: pd.DataFrame | None,
 ) -> Page:
-    figures = {"Recording": format_duration(summary["duration_s"]), "Tracks": summary["tracks"]}
-    if lines:
-        figures["Crossings"] = summary["crossings"]
+    figures = {"Recording": format_duration(counts.duration_s), "Tracks": f"{len(tracks):,}"}
+    if len(counts.intervals):
+        figures["Crossings"] = f"{len(counts.crossings):,}"
+    elif len(counts.loop_intervals):
+        figures["Loop passages"] = f"{len(counts.loop_passages):,}"
     if trajectories is not None:
-        figures["Measured on the road"] = summary["measured_tracks"]
-        figures["Median speed"] = f"{summary['median_speed_mps'] * KMH_PER_MPS:.0f} km/h"
-    if calibration:
-        figures["Control-point error (RMS)"] = f"{calibration.rms_m:.2f} m"
-    key = "Boxes carry their track's number and trail the last two seconds."
-    if calibration:
-        key += (
-            " Green is being measured on the road, with its speed in km/h; amber is only counted."
-        )
-    pictures = [_annotated(frame, boxes, lines, trajectories) for frame in frames]
+        figures["Tracks measured"] = f"{tracks['speed_mps'].count():,}"
+        figures["Median speed"] = f"{tracks['speed_mps'].median() * KMH_PER_MPS:.0f} km/h"
+    if conflicts is not None:
+        figures["Conflicts"] = f"{len(conflicts):,}"
+    elif calibration:
+        figures["Calibration RMS"] = f"{calibration.rms_m:.2f} m"
+    warnings = list(dict.fromkeys([*summary["warnings"], *pictures.warnings]))
     sections = [
-        Section("Summary", [KeyFigures(figures), Warnings(summary["warnings"])]),
-        Section("What was tracked", [Paragraph(key, quiet=True), *pictures]),
+        Section("Summary", [KeyFigures(figures), Warnings(warnings)]),
+        _tracked(pictures, calibration is not None),
+        *_count_sections(counts),
     ]
-    if lines:
-        sections.append(Section("Counts", [_counts(lines, crossings)]))
     if trajectories is not None:
-        blocks = [plan(trajectories.table, caption="Paths of the measured road users.")]
-        sections.append(Section("Paths and speeds", [*blocks, _speeds(trajectories, tracks)]))
-    if calibration:
-        sections.append(_calibration(calibration, frames[0]))
+        paths = plan(trajectories.table, conflicts, "Paths of the measured road users.")
+        sections.append(Section("Paths and speeds", [paths, _speeds(trajectories, tracks)]))
+    if conflicts is not None:
+        sections.append(_conflicts(conflicts, pictures.clips))
+    if calibration and pictures.rectified_png:
+        sections.append(
+            calibration_section(calibration, pictures.first_frame, pictures.rectified_png)
+        )
+    if corrections is not None and len(corrections):
+        sections.append(Section("Corrections", [_corrections(corrections)]))
     if len(tracks):
         sections.append(Section("Road users", [_road_users(tracks)]))
-    width, height = summary["size_px"]
+    height, width = pictures.first_frame.shape[:2]
     subtitle = f"{name}: {width} × {height} pixels, {summary['frames']:,} frames"
+    if counts.start:
+        subtitle += f" from {counts.start:%Y-%m-%d %H:%M:%S}"
     if summary["repeated_frames"]:
         subtitle += f", of which {summary['repeated_frames']:,} repeat the one before"
     return Page("Video survey", sections, subtitle)
 
 
-class _Canvas:
-    """A frame at the report's width, drawn on in the video's own pixels."""
-
-    def __init__(self, frame: Frame) -> None:
-        self._scale = min(_PICTURE_WIDTH / max(frame.image.shape[:2]), 2.5)
-        self._image = cv2.resize(frame.image, None, fx=self._scale, fy=self._scale)
-
-    def _at(self, pixels: Any) -> np.ndarray:
-        return np.round((np.asarray(pixels) + 0.5) * self._scale - 0.5).astype(np.int32)
-
-    def line(self, pixels: Any, colour: tuple[int, int, int], thickness: int = 1) -> None:
-        cv2.polylines(self._image, [self._at(pixels)], False, colour, thickness, cv2.LINE_AA)
-
-    def mark(self, pixel: Any, colour: tuple[int, int, int], shape: int) -> None:
-        cv2.drawMarker(self._image, self._at(pixel).tolist(), colour, shape, 12, 2)
-
-    def label(self, text: str, pixel: Any, colour: tuple[int, int, int]) -> None:
-        font = cv2.FONT_HERSHEY_SIMPLEX
-        (width, height), _ = cv2.getTextSize(text, font, 0.42, 1)
-        x, y = np.maximum(self._at(pixel), (0, height + 5)).tolist()
-        cv2.rectangle(self._image, (x, y - height - 5), (x + width + 3, y - 1), colour, -1)
-        cv2.putText(self._image, text, (x + 2, y - 4), font, 0.42, (0, 0, 0), 1, cv2.LINE_AA)
-
-    def block(self, caption: str) -> Image:
-        encoded = cv2.imencode(".jpg", self._image, [cv2.IMWRITE_JPEG_QUALITY, 82])[1]
-        return Image(encoded.tobytes(), caption)
+def _link(file: str, text: str) -> Interactive:
+    return Interactive("links", {"links": [[file, f"{text} ({file})"]]})
 
 
-def _annotated(
-    frame: Frame, boxes: pd.DataFrame, lines: Sequence[CountLine], trajectories: Trajectories | None
-) -> Image:
-    canvas = _Canvas(frame)
-    for line in lines:
-        canvas.line([line.start, line.end], _MAGENTA, 2)
-        canvas.label(line.name, line.start, _MAGENTA)
-    speeds = {}
-    if trajectories is not None:
-        now = np.abs(trajectories.column("time_s") - frame.time_s) < 0.15
-        ids = trajectories.table["track_id"][now]
-        speeds = dict(zip(ids, trajectories.speed_mps[now] * KMH_PER_MPS, strict=True))
-    recent = boxes[boxes["time_s"].between(frame.time_s - _TRAIL_S, frame.time_s)]
-    for track_id, trail in recent.groupby("track_id"):
-        if trail["frame"].iloc[-1] != frame.number:
-            continue
-        corners = trail[["left", "top", "right", "bottom"]].to_numpy()
-        left, top, right, bottom = corners[-1]
-        speed = speeds.get(str(track_id))
-        colour = _AMBER if speed is None else _GREEN
-        canvas.line((corners[:, :2] + corners[:, 2:]) / 2, colour)
-        canvas.line(
-            [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], colour
-        )
-        canvas.label(
-            f"{track_id}" + ("" if speed is None else f": {speed:.0f}"), (left, top), colour
-        )
-    return canvas.block(f"Frame {frame.number}, at {frame.time_s:.1f} s.")
+def _tracked(pictures: Pictures, calibrated: bool) -> Section:
+    key = "Boxes carry their track's number and trail the last two seconds."
+    if calibrated:
+        key += " Green is being measured on the road; amber is only counted at that moment."
+    blocks: list[Block] = [Paragraph(key, quiet=True)]
+    if pictures.annotated:
+        blocks.append(_link(pictures.annotated, "Play the annotated video"))
+    return Section("What was tracked", [*blocks, *pictures.stills])
 
 
-def _counts(lines: Sequence[CountLine], crossings: pd.DataFrame) -> Table:
-    rows: list[tuple[str, str | None, int, float]] = []
-    for line in lines:
-        own = crossings[crossings["line"] == line.name]
-        rows += [
-            (line.name, direction, len(group), group["speed_mps"].mean() * KMH_PER_MPS)
-            for direction, group in own.groupby("direction")
-        ] or [(line.name, None, 0, np.nan)]
-    columns = ["Line", "Direction in the picture", "Crossings", "Mean speed (km/h)"]
-    return Table(pd.DataFrame(rows, columns=columns), formats={columns[-1]: ".0f"})
+def _count_sections(counts: Counts) -> list[Section]:
+    sections, workbook = [], _link("counts.xlsx", "Open the counts as a workbook")
+    each = f"Intervals of {format_duration(counts.interval_s)}. {video_tables.PARTIAL_NOTE}"
+    if len(counts.intervals):
+        intervals = _one_day(video_tables.interval_totals(counts))
+        blocks: list[Block] = [
+            Table(video_tables.line_totals(counts), video_tables.line_note(counts)),
+            Table(intervals, each, {"Observed (s)": ".1f"}, _INTERVALS),
+        ]
+        if len(peaks := video_tables.peak_hours(counts)):
+            blocks.append(Table(peaks, "The busiest hour.", {"Peak-hour factor": ".2f"}))
+        sections.append(Section("Counts", [*blocks, workbook]))
+    if len(counts.turns):
+        matrix = Table(video_tables.turning_matrix(counts), video_tables.turn_note(counts))
+        sections.append(Section("Turning movements", [matrix]))
+    if len(counts.loop_intervals):
+        formats = {"Observed (s)": ".1f", "Occupancy (%)": ".1f"}
+        note = f"{video_tables.loop_note(counts)} {video_tables.PARTIAL_NOTE}"
+        loops = Table(_one_day(video_tables.loop_table(counts)), note, formats, _INTERVALS)
+        sections.append(Section("Virtual loops", [loops] if sections else [loops, workbook]))
+    return sections
+
+
+def _one_day(table: pd.DataFrame) -> pd.DataFrame:
+    """Without a date that is the same in every row; the subtitle has it."""
+    return table.drop(columns="Date") if "Date" in table and table["Date"].nunique() == 1 else table
+
+
+def _conflicts(conflicts: pd.DataFrame, clips: Sequence[Clip]) -> Section:
+    if conflicts.empty:
+        return Section("Conflicts", [Paragraph("None was found among the measured road users.")])
+    worst = conflicts.assign(serious=conflicts["severity"] == "serious")
+    worst = worst.sort_values(["serious", "delta_v_mps"], ascending=False, kind="stable")
+    table = pd.DataFrame(
+        {
+            "Time": worst["time_s"].map(video_tables.elapsed),
+            "First or struck": worst["track_a"] + " " + worst["kind_a"],
+            "Second or striking": worst["track_b"] + " " + worst["kind_b"],
+            "Type": worst["type"],
+            "TTC (s)": worst["ttc_s"],
+            "PET (s)": worst["pet_s"],
+            "Delta-V (km/h)": worst["delta_v_mps"] * KMH_PER_MPS,
+            "Severity": worst["severity"],
+        }
+    )
+    text = (
+        f"{counted(len(worst), 'conflict')} among the measured road users, {worst['serious'].sum()}"
+        " of them serious. A tracking error looks like a near miss, so check them in the video."
+    )
+    formats = {"TTC (s)": ".2f", "PET (s)": ".2f", "Delta-V (km/h)": ".0f"}
+    listed = Table(table, "The most severe first.", formats, max_rows=50)
+    films = [Section(clip.title, [_link(clip.file, "Play the clip"), clip.still]) for clip in clips]
+    return Section("Conflicts", [Paragraph(text), listed], films)
 
 
 def _speeds(trajectories: Trajectories, tracks: pd.DataFrame) -> Figure:
     with charts.chart() as figure:
         over_time, spread = figure.subplots(1, 2, width_ratios=[2, 1])
         time_s, speed_kmh = trajectories.column("time_s"), trajectories.speed_mps * KMH_PER_MPS
-        bounds = trajectories.piece_bounds[:201]
-        for start, stop in pairwise(bounds):
+        for start, stop in pairwise(trajectories.piece_bounds[: _STRETCHES + 1]):
             over_time.plot(time_s[start:stop], speed_kmh[start:stop], lw=1, rasterized=True)
         over_time.set(xlabel="time (s)", ylabel="speed (km/h)", ylim=(0, None))
         means = tracks["speed_mps"].dropna() * KMH_PER_MPS
         spread.hist(means, bins=np.arange(0, means.max() + 10, 5), edgecolor="white")
         spread.set(xlabel="mean speed (km/h)", ylabel="road users")
         spread.locator_params(axis="y", integer=True)
-        cut = " (the first 200 stretches)" if len(trajectories.piece_bounds) > 201 else ""
+        cut = f" (the first {_STRETCHES} stretches)" * (
+            len(trajectories.piece_bounds) > _STRETCHES + 1
+        )
         return charts.to_block(figure, f"Speed of each road user{cut}, and their mean speeds.")
 
 
-def _calibration(calibration: Calibration, frame: Frame) -> Section:
-    points, canvas = calibration.points, _Canvas(frame)
-    fitted = calibration.to_pixels(points.ground_m)
-    for number, (given, fit) in enumerate(zip(points.pixels, fitted, strict=True), 1):
-        canvas.mark(given, _CYAN, cv2.MARKER_CROSS)
-        if np.isfinite(fit).all():
-            canvas.mark(fit, _MAGENTA, cv2.MARKER_SQUARE)
-        canvas.label(str(number), given + np.array([6, -6]), _CYAN)
-    table = pd.DataFrame(
-        {
-            "Point": np.arange(len(fitted)) + 1,
-            "Pixel x": points.pixels[:, 0],
-            "Pixel y": points.pixels[:, 1],
-            "Residual (m)": calibration.residuals_m,
-            "Missed when left out (m)": calibration.leave_one_out_m,
-        }
-    )
-    text = f"The mapping from picture to road misses its points by {calibration.rms_m:.2f} m (RMS)."
-    if calibration.leave_one_out_rms_m is not None:
-        text += (
-            f" Leaving each point out in turn gives {calibration.leave_one_out_rms_m:.2f} m, "
-            "the better guide to the error elsewhere on the road."
-        )
-    formats = dict(zip(table.columns[1:], [".0f", ".0f", ".2f", ".2f"], strict=True))
-    picture = canvas.block("Crosses: pixels as given. Squares: where the mapping puts them.")
-    return Section("Calibration", [Paragraph(text), picture, Table(table, formats=formats)])
+def _corrections(corrections: pd.DataFrame) -> Table:
+    shown = corrections.replace("", None).dropna(axis=1, how="all")
+    headings = {"track_id": "Track", "other_track_id": "Other track"}
+    shown = shown.rename(columns=lambda name: headings.get(name, name.capitalize()))
+    return Table(shown, formats=dict.fromkeys(headings.values(), ".0f"), max_rows=100)
 
 
 def _road_users(tracks: pd.DataFrame) -> Table:
@@ -197,7 +205,7 @@ def _road_users(tracks: pd.DataFrame) -> Table:
         "track_id": "Track",
         "start_s": "From (s)",
         "end_s": "To (s)",
-        "kind": "Kind (by size)",
+        "kind": "Kind",
         "length_m": "Length (m)",
         "width_m": "Width (m)",
         "speed_mps": "Mean speed (km/h)",

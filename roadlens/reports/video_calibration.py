@@ -10,7 +10,7 @@ from matplotlib.offsetbox import AnchoredText
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from roadlens.reports import charts
-from roadlens.reports.page import Image, Paragraph, Section, Table
+from roadlens.reports.page import Image, Paragraph, Section, Table, format_value
 from roadlens.reports.video_canvas import CYAN, MAGENTA, Canvas
 from roadlens.vision.calibration import Calibration
 from roadlens.vision.rectification import RectifiedView
@@ -29,7 +29,9 @@ def rectified_png(view: RectifiedView, calibration: Calibration) -> bytes:
         _draw_points(axes, calibration)
         crs = calibration.points.crs
         axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)")
-        if crs:
+        if calibration.points.along_road:
+            axes.set(xlabel="along the road (m)", ylabel="across the road (m)")
+        elif crs:
             axes.set(xlabel=f"easting (m, {crs})", ylabel="northing (m)")
             axes.add_artist(AnchoredText("▲\nN", "upper right", prop={"ha": "center", "size": 12}))
         axes.locator_params(nbins=6)
@@ -55,8 +57,8 @@ def _draw_points(axes: Axes, calibration: Calibration) -> None:
     for index in np.argsort(-residuals_m)[:_LABELLED]:
         axes.plot(*np.transpose([given[index], seen[index]]), color="red", lw=1)
         axes.annotate(
-            f"{index + 1}: {residuals_m[index]:.2f} m",
-            given[index],
+            f"{_name(calibration, index)}: {format_value(residuals_m[index], ',.2f')} m",
+            seen[index],
             (8, 5),
             textcoords="offset points",
             fontsize=8,
@@ -64,18 +66,25 @@ def _draw_points(axes: Axes, calibration: Calibration) -> None:
         )
 
 
+def _name(calibration: Calibration, index: int) -> str:
+    """Without the place in the file, which messages need and pictures have no room for."""
+    name = charts.short_label(calibration.points.name(index).rsplit(" (", 1)[0], 24)
+    return name + " (left out)" * bool(index == calibration.suspect)
+
+
 def calibration_section(calibration: Calibration, first: np.ndarray, rectified: bytes) -> Section:
     """`first` is the first frame at full size, and `rectified` the PNG made from it."""
     points, canvas = calibration.points, Canvas(first, (first.shape[1], first.shape[0]))
     fitted = calibration.to_pixels(points.ground_m)
-    for number, (given, fit) in enumerate(zip(points.pixels, fitted, strict=True), 1):
+    names = [_name(calibration, index) for index in range(len(fitted))]
+    for name, given, fit in zip(names, points.pixels, fitted, strict=True):
         canvas.mark(given, CYAN, cv2.MARKER_CROSS)
         if np.isfinite(fit).all():
             canvas.mark(fit, MAGENTA, cv2.MARKER_SQUARE)
-        canvas.label(str(number), given + np.array([6, -6]), CYAN)
+        canvas.label(name, given + np.array([6, -6]), CYAN)
     table = pd.DataFrame(
         {
-            "Point": np.arange(len(fitted)) + 1,
+            "Point": names,
             "Pixel x": points.pixels[:, 0],
             "Pixel y": points.pixels[:, 1],
             "Residual (m)": calibration.residuals_m,
@@ -88,6 +97,8 @@ def calibration_section(calibration: Calibration, first: np.ndarray, rectified: 
             f" Leaving each point out in turn gives {calibration.leave_one_out_rms_m:.2f} m, "
             "the better guide to the error elsewhere on the road."
         )
+    if calibration.lens:
+        text += " The lens's distortion is corrected."
     formats = dict(zip(table.columns[1:], [".0f", ".0f", ".2f", ".2f"], strict=True))
     above = (
         "The first frame from above (rectified.png), as far as it can be measured. Lanes should be "

@@ -34,13 +34,14 @@ class RectifiedView:
 def rectify(image: np.ndarray, calibration: Calibration, longest_px: int = 1200) -> RectifiedView:
     """The road in a full-size BGR frame, as far as it can be measured or has control points."""
     height, width = image.shape[:2]
+    trusted = np.arange(len(calibration.points.pixels)) != calibration.suspect
     coarsest_m = max(
         _COARSEST_M * working_size((width, height))[0] / width,
-        1.2 * np.nanmax(calibration.metres_per_pixel(calibration.points.pixels)),
+        1.2 * np.nanmax(calibration.metres_per_pixel(calibration.points.pixels[trusted])),
     )
     samples = _grid(np.linspace(0, width - 1, _SAMPLES), np.linspace(0, height - 1, _SAMPLES))
     usable = samples[calibration.metres_per_pixel(samples) <= coarsest_m]
-    places = np.vstack([calibration.to_ground(usable), calibration.points.ground_m])
+    places = np.vstack([calibration.to_ground(usable), calibration.points.ground_m[trusted]])
     margin_m = 0.02 * np.ptp(places, axis=0).max()
     low, high = places.min(axis=0) - margin_m, places.max(axis=0) + margin_m
     step_m = float((high - low).max() / longest_px)
@@ -51,7 +52,7 @@ def rectify(image: np.ndarray, calibration: Calibration, longest_px: int = 1200)
     )
     ground_m = _grid(xs, ys)
     pixels = calibration.to_pixels(ground_m)
-    seen = ((pixels >= 0) & (pixels <= (width - 1, height - 1))).all(axis=1)
+    seen: np.ndarray = np.all((pixels >= 0) & (pixels <= (width - 1, height - 1)), axis=1)
     # A lens model folds places far outside the view back into it; those do not map back.
     missed_m = np.linalg.norm(calibration.to_ground(pixels[seen]) - ground_m[seen], axis=1)
     seen[seen] = (missed_m < coarsest_m) & (

@@ -10,10 +10,10 @@ import numpy as np
 from roadlens.core.progress import progress
 from roadlens.ingest.video_files import write_video
 from roadlens.reports.page import Page
+from roadlens.reports.video import Clip, Pictures, video_page
 from roadlens.reports.video_calibration import rectified_png
 from roadlens.reports.video_canvas import Canvas, drawn_size
 from roadlens.reports.video_overlay import Overlay
-from roadlens.reports.video_survey import Clip, Pictures, video_page
 from roadlens.reports.video_tables import elapsed
 from roadlens.vision.frames import Frame
 from roadlens.vision.rectification import rectify

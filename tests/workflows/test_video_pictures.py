@@ -113,14 +113,16 @@ def test_the_worst_conflict_gets_a_linked_clip_and_the_cap_is_stated(drawn, open
     assert "<Süd>" in page.inner_text("main")
 
 
-def test_a_square_on_the_road_is_square_and_in_its_place_from_above():
+@pytest.mark.parametrize("slip_m", [0, 300])
+def test_a_square_on_the_road_is_in_its_place_from_above_even_with_a_mistyped_point(slip_m):
     def filmed(ground_m):
         """A level pinhole camera 8 m up at the origin, looking north; the horizon is in view."""
         x, y = np.transpose(ground_m)
         return np.column_stack([320 + 400 * x / y, 60 + 400 * 8 / y])
 
-    points_m = np.array([(-6, 12), (6, 12), (8, 30), (-8, 30), (1, 20)], float)
-    calibration = calibrate(ControlPoints(filmed(points_m), points_m), (640, 360))
+    points_m = np.array([(-6, 12), (6, 12), (8, 30), (-8, 30), (1, 20), (-5, 21), (4, 25)], float)
+    given_m = points_m + np.outer(np.arange(7) == 4, (0, slip_m))
+    calibration = calibrate(ControlPoints(filmed(points_m), given_m), (640, 360))
     image = np.zeros((360, 640, 3), np.uint8)
     square = filmed([(1, 14), (5, 14), (5, 18), (1, 18)])
     cv2.fillPoly(image, [square.round().astype(np.int32)], (255, 255, 255))
