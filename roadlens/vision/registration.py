@@ -39,6 +39,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Patches:
+    spacing: int  # between the pixels that are compared
     corners: np.ndarray  # x, y of each top left pixel
     values: np.ndarray  # patch, (grey, d/dx, d/dy), row, column; grey has mean 0 and length 1
     tensors: np.ndarray  # sums of the gradients' products
@@ -78,7 +79,7 @@ class View:
         levels = pyramid(grey)
         masks = [self.usable[:: 2**k, :: 2**k] for k in range(len(levels))]
         self._levels = [
-            _cut_patches(level, mask, 8 if k else 12)
+            _cut_patches(level, mask, *((8, 1) if k else (10, 2)))
             for k, (level, mask) in enumerate(zip(levels, masks, strict=True))
         ]
         self._relief = _relief(levels[-1]) * (masks[-1] > 0)
@@ -114,7 +115,7 @@ class View:
         return fit
 
     def shifted(self, levels: list[np.ndarray], pose: np.ndarray, count: int) -> list[np.ndarray]:
-        """The `count` best poses that differ from `pose` by a shift, found by trying all."""
+        """Up to `count` likely poses that differ from `pose` by a shift, found by trying all."""
         factor = 2 ** (len(levels) - 1)
         height, width = self._relief.shape
         reach = round(_SEARCHED * max(width, height))
@@ -126,9 +127,11 @@ class View:
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         )
         scores = cv2.matchTemplate(picture, self._relief, cv2.TM_CCORR)
-        poses = []
+        poses, best = [], scores.max()
         for _ in range(count):
-            x, y = cv2.minMaxLoc(scores)[3]
+            _, score, _, (x, y) = cv2.minMaxLoc(scores)
+            if poses and score < 0.7 * best:
+                break
             poses.append(pose @ _shift((x - reach) * factor, (y - reach) * factor))
             scores[max(y - 2, 0) : y + 3, max(x - 2, 0) : x + 3] = -np.inf
         return poses
@@ -172,13 +175,14 @@ def _basis(shape: tuple[int, ...]) -> np.ndarray:
     return to_pixels @ unit @ np.linalg.inv(to_pixels) / radius
 
 
-def _cut_patches(grey: np.ndarray, usable: np.ndarray, side: int) -> _Patches:
-    """The patch with the strongest edges in each cell of a grid."""
+def _cut_patches(grey: np.ndarray, usable: np.ndarray, count: int, spacing: int) -> _Patches:
+    """The patch with the strongest edges in each cell of a grid, of `count` squared pixels."""
+    side = (count - 1) * spacing + 1
     image = grey.astype(np.float32)
     dx, dy = (cv2.Sobel(image, cv2.CV_32F, k, 1 - k, scale=1 / 8) for k in (1, 0))
     inner = cv2.blur(cv2.magnitude(dx, dy), (side // 2, side // 2))
     whole = cv2.erode(usable, np.ones((side + 2, side + 2), np.uint8), borderValue=(0,))
-    cell = max(side * 3 // 4, math.ceil(math.sqrt(grey.size / _MOST_PATCHES)))
+    cell = max(side * 2 // 3, math.ceil(math.sqrt(grey.size / _MOST_PATCHES)))
     strength = np.pad(inner * (whole > 0), [(0, -length % cell) for length in grey.shape])
     rows, columns = (length // cell for length in strength.shape)
     cells = strength.reshape(rows, cell, columns, cell).swapaxes(1, 2).reshape(rows * columns, -1)
@@ -186,12 +190,12 @@ def _cut_patches(grey: np.ndarray, usable: np.ndarray, side: int) -> _Patches:
     best = cells.argmax(axis=1)[chosen]
     x = chosen % columns * cell + best % cell - side // 2
     y = chosen // columns * cell + best // cell - side // 2
-    across = np.arange(side)
+    across = np.arange(count) * spacing
     pixels = (y[:, None, None] + across[:, None], x[:, None, None] + across)
     values = np.stack([plane[pixels] for plane in (image, dx, dy)], axis=1).astype(float)
     values -= values.mean(axis=(2, 3), keepdims=True)
     contrasts = np.sqrt((values[:, 0] ** 2).sum(axis=(1, 2)))
-    kept = contrasts > _FAINTEST * side
+    kept = contrasts > _FAINTEST * count
     values, contrasts = values[kept] / contrasts[kept, None, None, None], contrasts[kept]
     # A shift that only changes a patch's contrast cannot be told from a change of light.
     along = (values[:, 1:] * values[:, :1]).sum(axis=(2, 3), keepdims=True)
@@ -204,6 +208,7 @@ def _cut_patches(grey: np.ndarray, usable: np.ndarray, side: int) -> _Patches:
     # The last column takes up a homography's free scale.
     spanning = np.column_stack([basis.reshape(8, 9).T, np.eye(3).ravel()])
     return _Patches(
+        spacing,
         corners,
         np.ascontiguousarray(values, np.float32),
         np.ascontiguousarray(np.einsum("nirc,njrc->nij", values[:, 1:], values[:, 1:])),
@@ -230,7 +235,7 @@ def _descend(
         normal = np.zeros((8, 9))
         _compare(
             grey, pose, patches.corners, patches.values, patches.tensors, patches.motions,
-            reach_px, normal, found,
+            patches.spacing, reach_px, normal, found,
         )  # fmt: skip
         strain = patches.to_parameters @ (from_usual @ pose).ravel()
         strain[:3] = 0
@@ -255,6 +260,7 @@ def _compare(
     values: np.ndarray,
     tensors: np.ndarray,
     motions: np.ndarray,
+    spacing: int,
     reach_px: float,
     normal: np.ndarray,
     found: np.ndarray,
@@ -265,10 +271,11 @@ def _compare(
     for n in range(len(corners)):
         found[n, 0] = found[n, 1] = found[n, 2] = 0.0
         # Within a patch the homography is as good as affine.
-        u, v = corners[n, 0] + last / 2, corners[n, 1] + last / 2
+        u, v = corners[n, 0] + spacing * last / 2, corners[n, 1] + spacing * last / 2
         w = 1 / (pose[2, 0] * u + pose[2, 1] * v + pose[2, 2])
         x0 = (pose[0, 0] * u + pose[0, 1] * v + pose[0, 2]) * w
         y0 = (pose[1, 0] * u + pose[1, 1] * v + pose[1, 2]) * w
+        w *= spacing
         xu, xv = (pose[0, 0] - x0 * pose[2, 0]) * w, (pose[0, 1] - x0 * pose[2, 1]) * w
         yu, yv = (pose[1, 0] - y0 * pose[2, 0]) * w, (pose[1, 1] - y0 * pose[2, 1]) * w
         wide, high = (abs(xu) + abs(xv)) * last / 2, (abs(yu) + abs(yv)) * last / 2

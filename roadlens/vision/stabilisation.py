@@ -15,16 +15,14 @@ from roadlens.vision.static_scene import (
     FEWEST_PATCHES,
     GOOD_SUPPORT,
     IDENTITY,
-    covered,
     find_captions,
     holds,
     learn_scene,
     locate,
     median_view,
-    paint,
     valid_median,
-    warp_back,
 )
+from roadlens.vision.warping import covered, paint, warp_back
 
 _REGISTERED_PIXELS = 200_000  # larger pictures are halved, which still gives a tenth of a pixel
 _STILL_PX = 1.0  # near the corners; resampling would cost more sharpness than it gains
@@ -165,7 +163,7 @@ class Stabiliser:
         return fit
 
     def _remember(self, grey: np.ndarray, pose: np.ndarray) -> None:
-        """Renew the median as the light changes, and tie it to the first so that it cannot creep."""
+        """Renew the median as the light changes, tied to the first so that it cannot creep."""
         self._recent.append((grey, IDENTITY if self._is_still else pose))
         if len(self._recent) < _RENEWAL_FRAMES or self._anchor is None:
             return

@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 
 from roadlens.vision.registration import Fit, View, pyramid, rescaled
+from roadlens.vision.warping import covered, rectangle, warp_back
 
 IDENTITY = np.eye(3)
 GOOD_SUPPORT = 0.5
 FEWEST_PATCHES = 8
 _LEAST_SUPPORT = 0.15
 _SURE_SUPPORT = 0.7  # straight edges alone can give less to a pose that has slid along them
-_BACKWARDS = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
 
 
 def holds(fit: Fit) -> bool:
@@ -26,10 +26,13 @@ def locate(
     levels = pyramid(grey)
     fits = []
     shifted = view.shifted(levels, usual, 3)
-    for start in [*shifted, last]:
+    for start in shifted:
         fits.append(view.refine(levels, start, usual, slack_px))
         if fits[-1].support >= _SURE_SUPPORT:
-            return fits[-1]
+            break
+    if (best := max(fits, key=lambda fit: fit.support)).support >= GOOD_SUPPORT:
+        return best
+    fits.append(view.refine(levels, last, usual, slack_px))
     # The coarse levels may have been led astray by a large vehicle.
     fits += [view.polish(grey, start, 6) for start in (last, shifted[0])]
     if far and not any(map(holds, fits)) and (start := view.recognised(grey)) is not None:
@@ -116,24 +119,3 @@ def find_captions(
             right, bottom = left + width + 2 * height, top + height + 1
             outlines.append(rectangle(left - 2, top - 2, right, bottom))
     return outlines
-
-
-def rectangle(left: float, top: float, right: float, bottom: float) -> np.ndarray:
-    return np.array([[[left, top], [right, top], [right, bottom], [left, bottom]]], float)
-
-
-def paint(mask: np.ndarray, outline: np.ndarray, pose: np.ndarray, value: int) -> None:
-    """Paint an outline of the frame into a mask of the reference view."""
-    corners = cv2.perspectiveTransform(outline, np.linalg.inv(pose))[0].clip(-1e5, 1e5)
-    cv2.fillConvexPoly(mask, np.rint(corners * 16).astype(np.int32), (value,), shift=4)
-
-
-def covered(pose: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    mask = np.zeros(shape, np.uint8)
-    paint(mask, rectangle(0, 0, shape[1] - 1, shape[0] - 1), pose, 255)
-    return mask
-
-
-def warp_back(image: np.ndarray, pose: np.ndarray) -> np.ndarray:
-    size = image.shape[1::-1]
-    return cv2.warpPerspective(image, pose, size, flags=_BACKWARDS, borderMode=cv2.BORDER_REPLICATE)
