@@ -128,9 +128,9 @@ def _write_film(
     survey: "VideoSurvey", path: Path, draw: Callable[[Frame], Canvas], first: int, last: int
 ) -> None:
     times_s = survey.tracking.frame_times_s
-    # Timestamps are often rounded to milliseconds, so the rate is a mean of the usual steps.
+    # Steps are often uneven, so the rate is their mean, without breaks in the recording.
     steps_s = np.diff(times_s)
-    fps = round(min(1 / steps_s[steps_s <= 1.2 * np.median(steps_s)].mean(), _FASTEST_FPS), 3)
+    fps = round(min(1 / steps_s[steps_s <= 3 * steps_s.mean()].mean(), _FASTEST_FPS), 3)
     with progress(f"Drawing {path.name}", last - first + 1) as advance:
 
         def drawn() -> Iterator[tuple[float, np.ndarray]]:
