@@ -18,9 +18,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from roadlens.vision.open_tracks import ImageTrack
 from roadlens.vision.pipeline import Tracking
 from roadlens.vision.silhouettes import SIDES
-from roadlens.vision.open_tracks import ImageTrack
 
 TRACKS_FORMAT = 1
 _STATE = "state.pickle"
@@ -122,7 +122,7 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             fortran = value.flags.fnc
-            data = pickle.PickleBuffer(value.ravel("F" if fortran else "C"))
+            data = pickle.PickleBuffer(value.ravel("F" if fortran else "C").data)
             return _ndarray, (value.dtype.str, value.shape, fortran, data)
         if isinstance(value, np.generic):
             return _scalar, (value.dtype.str, value.tobytes())

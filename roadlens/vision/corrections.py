@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from roadlens.vision.open_tracks import ImageTrack
 from roadlens.vision.pipeline import Tracking
 from roadlens.vision.repair import boxes_at
 from roadlens.vision.silhouettes import areas, centres, overlap_ratios, sizes
-from roadlens.vision.open_tracks import ImageTrack
 
 ACTIONS = ("merge", "split", "delete", "reclassify")
 

@@ -16,8 +16,8 @@ from roadlens.ingest.checkpoints import (
     write_checkpoint,
     write_raw_tracks,
 )
-from roadlens.vision.pipeline import Tracking
 from roadlens.vision.open_tracks import ImageTrack
+from roadlens.vision.pipeline import Tracking
 
 TRACK = ImageTrack(np.arange(3.0), np.arange(24.0).reshape(3, 8), np.array([1, 0, 1], bool), "bus")
 
@@ -41,7 +41,7 @@ def test_a_failed_write_leaves_the_earlier_checkpoint(tmp_path):
     with pytest.raises(TypeError):
         write_checkpoint(tmp_path / "state", "key", (n for n in [2]))
     assert read_checkpoint(tmp_path / "state", "key") == 1
-    assert os.listdir(tmp_path) == ["state"]
+    assert list(tmp_path.iterdir()) == [tmp_path / "state"]
 
 
 def test_a_checkpoint_from_someone_else_cannot_call_a_function(tmp_path):

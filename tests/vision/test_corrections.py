@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from roadlens.vision.corrections import Anchor, Correction, apply_corrections, best_anchors
+from roadlens.vision.open_tracks import ImageTrack
 from roadlens.vision.pipeline import Tracking
 from roadlens.vision.silhouettes import DIRECTIONS
-from roadlens.vision.open_tracks import ImageTrack
 
 TIMES_S = np.arange(101) / 10
 

@@ -72,7 +72,7 @@ def interrupt(clip, out, after_frame):
             write(path, key, state)
             raise KeyboardInterrupt
 
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(video_tracking, "CHECKPOINT_EVERY_S", 0)
         patch.setattr(video_tracking, "write_checkpoint", write_then_stop)
         run_video(clip, lines=LINE, out=out)

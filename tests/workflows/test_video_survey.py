@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,8 +9,12 @@ import pytest
 from benchmarks.video_scenes import film
 from benchmarks.video_synthetic import errors_against
 from roadlens.core.completion import complete_trajectories
-from roadlens.ingest.trajectory_files import read_trajectories
+from roadlens.core.errors import InputError
+from roadlens.ingest.study_files import VideoSource
+from roadlens.safety.conflicts import ConflictSettings
 from roadlens.simulation.synthetic.camera import SyntheticCamera
+from roadlens.workflows.results import result_folder
+from roadlens.workflows.study_sources import check_sources, survey_sources
 from roadlens.workflows.video import run_video, survey_video
 
 
@@ -29,29 +35,58 @@ def filmed(tmp_path_factory):
     return truth, *film(truth, tmp_path_factory.mktemp("filmed"))
 
 
-def test_a_synthetic_view_gives_back_its_traffic(filmed, tmp_path):
-    truth, clip, points = filmed
+@pytest.fixture(scope="module")
+def surveyed(filmed, tmp_path_factory):
+    _, clip, points = filmed
+    out = tmp_path_factory.mktemp("surveyed")
     line = SyntheticCamera().pixels(np.array([(10, -7, 0), (10, 9, 0)])).ravel().tolist()
-    summary = run_video(clip, points=points, lines=[line], out=tmp_path)
+    return run_video(clip, points=points, lines=[line], out=out), out
 
-    errors = errors_against(truth, read_trajectories(tmp_path / "trajectories.parquet"))
+
+def test_a_synthetic_view_gives_back_its_traffic(filmed, surveyed):
+    truth, (summary, out) = filmed[0], surveyed
+    errors = errors_against(
+        truth, complete_trajectories(pd.read_parquet(out / "trajectories.parquet"))
+    )
     assert sorted(errors.groupby("track_id")["true_id"].first()) == ["braking", "bus", "car"]
     assert errors["position_m"].mean() < 0.3
     assert errors["position_m"].max() < 1.0
     assert (errors["speed_mps"] / errors["true_speed_mps"]).abs().mean() < 0.03
     assert errors["length_m"].abs().max() < 0.6
 
-    crossings = pd.read_csv(tmp_path / "crossings.csv")
+    crossings = pd.read_csv(out / "crossings.csv")
     assert crossings["direction"].tolist() == ["right", "left"]
     assert crossings["time_s"].tolist() == pytest.approx([2.5, 35 / 12], abs=0.2)
 
     # The first car starts at (-15, -2), and MOTChallenge counts frames and pixels from 1.
-    rows = np.loadtxt(tmp_path / "tracks.txt", delimiter=",")
+    rows = np.loadtxt(out / "tracks.txt", delimiter=",")
     centres = [row[2:4] + row[4:6] / 2 - 1.5 for row in rows[rows[:, 0] == 1]]
     expected = SyntheticCamera().pixels(np.array([-15, -2, 0.75]))
     assert min(np.hypot(*(centre - expected)) for centre in centres) < 1.5
-    assert json.loads((tmp_path / "summary.json").read_text()) == summary
-    assert "never move" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert json.loads((out / "summary.json").read_text()) == summary
+    assert "never move" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_study_reuses_the_tracks_and_its_trajectories_follow_corrections(
+    filmed, surveyed, tmp_path
+):
+    (_, clip, points), (summary, out) = filmed, surveyed
+    shutil.copytree(out / "raw_tracks", tmp_path / "out/raw_tracks")
+    first, second, third = pd.read_csv(out / "road_users.csv")["anchor"]
+    (tmp_path / "fixes.csv").write_text(
+        f"action,anchor,kind\ndelete,{first},\nreclassify,{second},van\nreclassify,{third},truck\n"
+    )
+    (tmp_path / "site.yaml").write_text(f"points: {points}\ncorrections: fixes.csv\n")
+    sources = {"clip": VideoSource.model_construct(video=clip, site=tmp_path / "site.yaml")}
+    with result_folder(tmp_path / "out", command="study", inputs=[], settings={}) as result:
+        table = survey_sources(sources, ConflictSettings(), result)["clip"].trajectories.table
+    assert result.summary["reused_frames"] == summary["frames"]
+    assert dict(zip(table["track_id"], table["kind"], strict=True)) == {"2": "van", "3": "truck"}
+    assert (table["position_sd_m"] > 0).all()
+
+    other = sources["clip"].model_copy(update={"video": Path(shutil.copy(clip, tmp_path))})
+    with pytest.raises(InputError, match=r"fixes\.csv.*used for several"):
+        check_sources([sources["clip"], other])
 
 
 def test_an_empty_road_gives_empty_results_and_says_so(filmed, tmp_path):
