@@ -62,7 +62,7 @@ class Stabiliser:
         self._calm = self._lost_run = self._longest_lost = self._renewed = 0
         self._is_still = all(pose is IDENTITY or pose is None for pose in self._sample_poses[:3])
         self._drifts = False
-        self._least_seen = 1.0
+        self._astray_frames = 0
         self.frames = self.moved_frames = self.lost_frames = 0
         self.largest_shift_px = 0.0
 
@@ -84,10 +84,11 @@ class Stabiliser:
                 "dazzled or pointed elsewhere. Counts and positions from then are unreliable; "
                 "cut the recording there and survey each part with its own points and lines."
             )
-        if self._least_seen < 0.75:
+        if self._astray_frames > min(_PATIENCE_FRAMES, 0.05 * self.frames):
             notes.append(
-                f"The camera moved so far that at times only {self._least_seen:.0%} of the first "
-                "frame's view was in the picture. Road users outside that part were missed."
+                f"In {self._astray_frames} of {self.frames} frames the camera had moved so far "
+                "that over 30 % of the first frame's view was out of the picture. Road users "
+                "there were missed."
             )
         return tuple(notes)
 
@@ -126,7 +127,7 @@ class Stabiliser:
         if seen is not None:
             self.moved_frames += 1
             self.largest_shift_px = max(self.largest_shift_px, self._moves(self._pose))
-            self._least_seen = min(self._least_seen, cv2.countNonZero(seen) / seen.size)
+            self._astray_frames += cv2.countNonZero(seen) < 0.7 * seen.size
         residual_px = fit.residual_px * self._factor
         return Aligned(steady, to_frame, seen, registered, residual_px, fit.contrast)
 
@@ -171,7 +172,7 @@ class Stabiliser:
         self._recent, self._renewed = [], self.frames
         view = median_view(greys, poses)
         tie = self._anchor.polish(view.grey, IDENTITY, 8)
-        if tied := tie.support >= 0.35:
+        if tied := tie.support >= GOOD_SUPPORT:
             view = median_view(greys, poses := tuple(pose @ tie.pose for pose in poses))
         view.keep_lasting([view.polish(g, pose, 2) for g, pose in zip(greys, poses, strict=True)])
         if view.patch_count >= FEWEST_PATCHES:

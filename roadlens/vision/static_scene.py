@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from roadlens.vision.registration import Fit, View, pyramid, rescaled
+from roadlens.vision.registration import Fit, View, displacement, pyramid, rescaled
 from roadlens.vision.warping import covered, rectangle, warp_back
 
 IDENTITY = np.eye(3)
 GOOD_SUPPORT = 0.5
 FEWEST_PATCHES = 8
+_TURNS = 5  # of taking the median and registering the samples to it
 _LEAST_SUPPORT = 0.15
 _SURE_SUPPORT = 0.7  # straight edges alone can give less to a pose that has slid along them
 
@@ -62,15 +63,22 @@ def learn_scene(greys: list[np.ndarray]) -> tuple[View | None, list[np.ndarray |
             break
     else:
         return None, [IDENTITY] * len(greys), True
-    for _ in range(2):
+    for turn in range(_TURNS):
         back = np.linalg.inv(fits[0].pose) if holds(fits[0]) else IDENTITY
+        poses = [fit.pose @ back for fit in fits]
         held = [k for k, fit in enumerate(fits) if holds(fit)]
         if not held:
             return None, [IDENTITY] * len(greys), True
-        view = median_view([greys[k] for k in held], [fits[k].pose @ back for k in held])
-        fits = _locate_all(view, greys)
+        view = median_view([greys[k] for k in held], [poses[k] for k in held])
+        if turn < 2:
+            fits = _locate_all(view, greys)
+        else:
+            fits = [view.polish(grey, pose, 3) for grey, pose in zip(greys, poses, strict=True)]
         view.keep_lasting([fit for fit in fits if holds(fit)])
         fits = [view.polish(grey, fit.pose, 3) for grey, fit in zip(greys, fits, strict=True)]
+        changes = (np.linalg.inv(poses[k]) @ fits[k].pose for k in held)
+        if max(displacement(change, greys[0].shape) for change in changes) < 0.15:
+            break
     if view.patch_count < FEWEST_PATCHES or not any(map(holds, fits)):
         return None, [IDENTITY] * len(greys), True
     return view, [fit.pose if holds(fit) else None for fit in fits], holds(fits[0])

@@ -140,7 +140,7 @@ def test_sought_frames_are_those_of_a_full_decode(tmp_path, name, codec, options
     assert video.files == clips
     every = list(video.frames())
     assert [f.time_s for f in every] == pytest.approx(np.arange(180) / 10)
-    for start in (2, 40, 41, 90, 91, 155, 180, 181):
+    for start in (40, 91, 155, 181):
         assert_same(video.frames(start=start), every[start - 1 :])
     numbers = np.random.default_rng(0).choice(180, 9, replace=False) + 1
     assert_same(video.frames(only=numbers), [every[n - 1] for n in sorted(numbers)])

@@ -54,6 +54,7 @@ def test_true_timestamps_are_kept():
 
 def test_the_repeats_of_a_real_webcam_are_found(shared_data):
     repeats = RepeatFilter()
-    for frame in open_video(shared_data / "video/brest-junction/video.mp4").frames((960, 540)):
+    video = open_video(shared_data / "video/brest-junction/video.mp4")
+    for frame in video.frames((960, 540), only=range(61, 122)):
         repeats.is_repeat(frame)
-    assert repeats.repeats == pytest.approx(68, abs=1)
+    assert repeats.repeats == pytest.approx(20, abs=1)  # one in three

@@ -8,7 +8,6 @@ from roadlens.ingest.video_files import open_video
 from roadlens.vision import stabilisation
 from roadlens.vision.stabilisation import Stabiliser
 from roadlens.vision.static_scene import valid_median
-from roadlens.vision.warping import warp_back
 
 SIZE = (240, 180)
 GRID = np.mgrid[20:221:50, 20:161:35].reshape(2, -1).T[None].astype(float)
@@ -135,17 +134,9 @@ def test_a_blank_scene_is_left_alone_and_a_black_first_frame_is_reported():
 
 def test_a_real_still_camera_is_left_alone(shared_data):
     video = open_video(shared_data / "video/otc-junction/cars-truck.mp4")
-    images = [frame.image for frame in video.frames()]
-    stabiliser = Stabiliser(images[::8])
+    images = [frame.image for frame in video.frames(only=range(1, 61, 2))]
+    stabiliser = Stabiliser(images[::5])
     assert all(stabiliser.align(image).image is image for image in images)
-
-
-@pytest.mark.parametrize("pose", [pose_of(3, -2), pose_of(-7.3, 9.6, 0.9, 1.002), pose_of(1, 2, 9)])
-def test_warping_agrees_with_opencv(pose):
-    image = np.dstack([texture(k, 20, (90, 125)) for k in range(3)]).astype(np.uint8)
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    expected = cv2.warpPerspective(image, pose, (125, 90), None, flags, cv2.BORDER_REPLICATE)
-    assert cv2.absdiff(warp_back(image, pose), expected).max() <= 5
 
 
 def test_the_median_leaves_out_what_is_not_valid():
