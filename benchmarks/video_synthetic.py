@@ -38,36 +38,39 @@ def in_view(camera, x_m, y_m):
 
 
 def errors_against(truth, measured):
-    """Each measured state beside the true vehicle that its whole track lies nearest to.
+    """Each measured state beside the true vehicle that is nearest at that instant, however far.
 
-    So a track that changes to another vehicle pays for it in position and speed.
+    `own_position_m` is the distance from the one vehicle that the whole track keeps nearest to,
+    so a track that changes to another vehicle pays for all the distance between the two.
     """
     true = truth.table.assign(time_s=truth.table["time_s"] - truth.table["time_s"].min())
-    names = ["time_s", "x_m", "y_m", "vx_mps", "vy_mps"]
-    vehicles = {
-        true_id: (other[names].to_numpy(float).T, other.iloc[0])
-        for true_id, other in true.groupby("track_id", observed=True)
-    }
+    vehicles = true.groupby("track_id", observed=True)
+    firsts, courses = vehicles.first(), [_course(vehicle) for _, vehicle in vehicles]
     rows = []
     for track_id, track in measured.table.groupby("track_id", observed=True):
-        time_s, x_m, y_m, vx_mps, vy_mps = track[names].to_numpy(float).T
-        candidates = []
-        for true_id, (states, first) in vehicles.items():
-            x, y, vx, vy = (np.interp(time_s, states[0], values) for values in states[1:])
-            errors = {
-                "track_id": track_id,
-                "true_id": true_id,
-                "time_s": time_s,
-                "position_m": np.hypot(x_m - x, y_m - y),
-                "position_sd_m": np.asarray(track.get("position_sd_m", np.nan)),
-                "speed_mps": np.hypot(vx_mps, vy_mps) - np.hypot(vx, vy),
-                "true_speed_mps": np.hypot(vx, vy),
-                "length_m": track["length_m"].iloc[0] - first["length_m"],
-                "right_kind": track["kind"].iloc[0] == first["kind"],
-            }
-            candidates.append(errors)
-        rows.append(pd.DataFrame(min(candidates, key=lambda e: e["position_m"].mean())))
+        time_s, places, speeds = _course(track)
+        distances = np.array([np.abs(places - np.interp(time_s, t, p)) for t, p, _ in courses])
+        nearest, states = distances.argmin(axis=0), np.arange(len(track))
+        true_speeds = np.array([np.interp(time_s, t, v) for t, _, v in courses])[nearest, states]
+        errors = {
+            "track_id": track_id,
+            "true_id": firsts.index.astype(str)[nearest],
+            "time_s": time_s,
+            "position_m": distances[nearest, states],
+            "own_position_m": distances[distances.mean(axis=1).argmin()],
+            "position_sd_m": track["position_sd_m"].to_numpy(),
+            "speed_mps": speeds - true_speeds,
+            "true_speed_mps": true_speeds,
+            "length_m": track["length_m"].iloc[0] - firsts["length_m"].to_numpy()[nearest],
+            "right_kind": track["kind"].iloc[0] == firsts["kind"].to_numpy()[nearest],
+        }
+        rows.append(pd.DataFrame(errors))
     return pd.concat(rows, ignore_index=True)
+
+
+def _course(track):
+    time_s, x, y, vx, vy = track[["time_s", *PLACE, "vx_mps", "vy_mps"]].to_numpy(float).T
+    return time_s, x + 1j * y, np.hypot(vx, vy)
 
 
 def coverage(truth, errors, camera):
@@ -134,6 +137,8 @@ def totals(truth, measured, camera):
     return coverage(truth, errors, camera) | {
         "rows": len(errors),
         "position_m": errors["position_m"].sum(),
+        "own_position_m": errors["own_position_m"].sum(),
+        "strayed": errors.query("own_position_m > @SAME_VEHICLE_M")["track_id"].nunique(),
         "within_2_sd": (errors["position_m"] < 2 * errors["position_sd_m"]).sum(),
         "moving": len(moving),
         "speed": (moving["speed_mps"] / moving["true_speed_mps"]).abs().sum(),
@@ -159,12 +164,16 @@ def survey_totals(scene, folder):
 
 def describe(name, t):
     return (
-        f"{name}: speed error {t.speed / t.moving:.1%}, position error {t.position_m / t.rows:.2f} m"
-        f" ({t.within_2_sd / t.rows:.0%} within two stated deviations), length error "
-        f"{t.length_m / t.tracks:.2f} m, right kind {t.right_kind / t.tracks:.0%}, "
-        f"{t.measured / t.states:.0%} of vehicle-seconds measured; counted {t.counted:.0f} of "
-        f"{t.passed:.0f} ({t.off:.0f} off, line by line); conflicts: {t.right:.0f} of "
-        f"{t.reported:.0f} reported are true, {t.found:.0f} of {t.true:.0f} in view are found"
+        f"{name}: speed error {t.speed / t.moving:.1%}; "
+        f"position error {t.position_m / t.rows:.2f} m, "
+        f"{t.within_2_sd / t.rows:.0%} within twice the stated uncertainty\n"
+        f"  {t.strayed:.0f} of {t.tracks:.0f} tracks stray from their vehicle; charging them the "
+        f"whole distance gives {t.own_position_m / t.rows:.2f} m\n"
+        f"  length error {t.length_m / t.tracks:.2f} m; right kind {t.right_kind / t.tracks:.0%}; "
+        f"{t.measured / t.states:.0%} of vehicle-seconds in view measured\n"
+        f"  counted {t.counted:.0f} of {t.passed:.0f}, {t.off:.0f} off line by line; "
+        f"conflicts: {t.right:.0f} of {t.reported:.0f} reported are true, "
+        f"{t.found:.0f} of {t.true:.0f} in view are found"
     )
 
 

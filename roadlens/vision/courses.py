@@ -16,12 +16,13 @@ from roadlens.vision.sides import Sides
 _JERK_DENSITY = 6.0  # m²/s⁵
 _ACCELERATION_DENSITY = 9.0  # m²/s³; keeps the ends of a track from swinging
 _ERROR_LASTS_S = 0.5
-_DRIFT_PER_ROOT_S = 1.0  # of a side's error, as a multiple of it
+_DRIFT_PER_ROOT_S = 2.0  # of a side's error, as a multiple of it
 _CARRIED_ERROR = 3.0  # how much less is known of a place that was only carried along
 _OUTLIER_SIGMAS = 2.0
 _HEADING_STEP_M = 1.2
 _STANDING_MPS = 0.3
 _STANDING_WINDOW_S = 0.8
+_ROUNDS = 2  # of reweighting
 _BANDS = 8
 
 Term = tuple[np.ndarray, np.ndarray | float, np.ndarray]
@@ -90,7 +91,7 @@ def smooth_course(
     motion = [_roughness(time_s, 3, _JERK_DENSITY), _roughness(time_s, 2, _ACCELERATION_DENSITY)]
     if start is not None:
         motion.append(_rolling(time_s, start, wheeled))
-    for _ in range(3):
+    for _ in range(_ROUNDS):
         misses_m = sides.distances(places) + reach_m
         # A side that jumps, as when a shadow joins the patch, still shows motion before and after.
         changes = _robust(np.diff(misses_m, axis=0), change_error_m * np.sqrt(drift + 0.1), 1.0)

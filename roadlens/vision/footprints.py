@@ -33,7 +33,7 @@ _INDEPENDENT_VIEWS = 2.0
 _OUTLIER_SIGMAS = 2.0
 _SUNS = np.outer([0.4, 0.8, 1.3, 2.0], np.exp(2j * np.pi * np.arange(12) / 12)).ravel()
 _FEWEST_FOR_SUN = 3
-_LEAST_SUN_GAIN = 0.1
+_LEAST_SUN_GAIN = 0.25  # ragged patches alone gain up to 0.1 from some sun or other
 
 _TYPICAL_M = np.array([(*TYPICAL_SIZE_M[kind], TYPICAL_HEIGHT_M[kind]) for kind in KINDS])
 _SPREAD, _RARITY, _ROOFS = (np.array([_KINDS[kind][i] for kind in KINDS]) for i in range(3))
@@ -112,7 +112,7 @@ def _fit_sizes(
     share = min(_INDEPENDENT_VIEWS / len(heading), 1.0)
     normal = np.dstack([sides.normal.real, sides.normal.imag])
     weights = np.broadcast_to(sides.error_m**-2, (len(kinds), *sides.error_m.shape))
-    for _ in range(4):
+    for _ in range(3):
         reach = _reach(sides, heading, _ROOFS[kinds], suns, sizes_m)
         offset = np.broadcast_to(sides.offset[..., None], (*weights.shape, 1))
         terms = np.concatenate([reach, offset], axis=-1)

@@ -31,7 +31,8 @@ _LEAST_TRAVEL_M = 2.0
 _FASTEST_MPS = 70.0
 _HARDEST_MPS2 = 10.0  # beyond the grip of tyres
 _WIDEST_M = 3.2
-_WORST_SD_M = 1.0
+_WORST_SD_M = 0.8
+_WORST_END_SD_M = 0.6
 _VIEWS = 16  # of a track, for its size
 _SUN_PERIOD_S = 900.0  # the sun moves by under 4 degrees
 _SUN_CARS = 20
@@ -86,9 +87,8 @@ def place_on_ground(
             if n not in seen:
                 verdicts[n] = TOO_BRIEF if len(tracks[n].time_s) < _FEWEST_POSITIONS else TOO_FAR
                 continue
-            body, course = _fit(seen[n], sun)
-            kinds[n] = kinds[n] or body.kind
-            outcome = _states(seen[n], body, course, calibration.origin_m)
+            kind, outcome = _measure(seen[n], sun, calibration.origin_m)
+            kinds[n] = kinds[n] or kind
             verdicts[n] = outcome if isinstance(outcome, str) else MEASURED
             if not isinstance(outcome, str):
                 measured[n] = outcome.assign(track_id=str(n + 1), kind=kinds[n])
@@ -132,35 +132,47 @@ def _sun(sightings: list[_Sighting]) -> complex | None:
     return find_sun(cars)
 
 
-def _fit(seen: _Sighting, sun: complex | None) -> tuple[Body, Course]:
-    """Size needs headings, and places need a size, so the two are found in turn."""
-    track, sides = seen.track, seen.sides
-    (heading, pace_mps), places, course = _first_headings(seen), seen.places, None
-    for again in (True, True, False):
-        if again:
-            rows = seen.views(places, _VIEWS)
-            body = fit_body(sides[rows], heading[rows], pace_mps, sun, track.kind)
+def _measure(
+    seen: _Sighting, sun: complex | None, origin_m: np.ndarray
+) -> tuple[str, pd.DataFrame | str]:
+    """A track's kind; and its good states, or the reason why it has too few.
+
+    Size needs headings, and places need a size, so the two are found in turn.
+    """
+    track, sides, pixel_m = seen.track, seen.sides, np.median(seen.pixel_m)
+    heading, pace_mps = _first_headings(seen)
+    measurable = seen.whole.sum() >= _FEWEST_POSITIONS and _in_long_runs(track.time_s).any()
+    rows = seen.views(seen.places, _VIEWS // 2)
+    body = fit_body(sides[rows], heading[rows], pace_mps, sun, track.kind)
+
+    def course_of(body: Body, heading: np.ndarray, start: Course | None) -> Course:
         reach_m, wheeled = body.reach_m(sides, heading), body.kind != "pedestrian"
-        course = smooth_course(track.time_s, sides, reach_m, track.clear, course, wheeled=wheeled)
-        places, heading = course.places, course.heading
-    assert course is not None
-    return body, course
+        return smooth_course(track.time_s, sides, reach_m, track.clear, start, wheeled=wheeled)
+
+    if measurable and pixel_m < _COARSEST_M_PER_PIXEL:
+        course = course_of(body, heading, None)
+        rows = seen.views(course.places, _VIEWS)
+        views = sides[rows].as_ragged_as(course.misses_m[rows])
+        body = fit_body(views, course.heading[rows], pace_mps, sun, track.kind)
+    # A patch of a few pixels is as likely a glint on a distant car as a pedestrian or a cycle.
+    if pixel_m >= min(0.08 + 0.15 * body.size_m[0], _COARSEST_M_PER_PIXEL):
+        return "car" if body.kind == "motorcycle" else body.kind, TOO_FAR
+    if not measurable:
+        return body.kind, TOO_BRIEF
+    for _ in range(2):
+        course = course_of(body, course.heading, course)
+    return body.kind, _states(seen, body, course, origin_m)
 
 
 def _states(
     seen: _Sighting, body: Body, course: Course, origin_m: np.ndarray
 ) -> pd.DataFrame | str:
-    """A track's good states, or the reason why it has too few."""
     time_s, (length_m, width_m, _) = seen.track.time_s, body.size_m
-    # A patch of a few pixels is as likely a glint on a distant car as a pedestrian or a cycle.
-    if np.median(seen.pixel_m) > min(0.08 + 0.15 * length_m, _COARSEST_M_PER_PIXEL):
-        return TOO_FAR
-    if seen.whole.sum() < _FEWEST_POSITIONS or not _in_long_runs(time_s).any():
-        return TOO_BRIEF
     sd_m = _position_sd(seen, body, course)
     acceleration = np.abs(np.gradient(course.velocities, time_s))
     good = (sd_m < _WORST_SD_M) & (acceleration < _HARDEST_MPS2)
     good &= np.abs(course.velocities) < _FASTEST_MPS
+    good[good] = _between(time_s[good], sd_m[good] < _WORST_END_SD_M)
     good[good] = _in_long_runs(time_s[good])
     if good.mean() < 0.3 or width_m > _WIDEST_M or length_m > 2 * TYPICAL_SIZE_M[body.kind][0]:
         return TOO_POOR
@@ -190,14 +202,24 @@ def _position_sd(seen: _Sighting, body: Body, course: Course) -> np.ndarray:
     sides, time_s = seen.sides, seen.track.time_s
     window = 1 + 2 * int(0.5 / np.median(np.diff(time_s)))
     known = np.isfinite(sides.error_m)
-    misfit = (course.misses_m**2 * known).sum(axis=1) / (known.sum(axis=1) - 2).clip(1)
-    misfit = uniform_filter1d(misfit, window).clip(0)
-    weights = 1 / (sides.error_m**2 + misfit[:, None])
+    squares = uniform_filter1d(course.misses_m**2 * known, window, axis=0).clip(0)
+    # The fit hides the errors of the sides that it follows, so each also bears the usual miss.
+    usual = np.sqrt(squares).sum(axis=1) / (known.sum(axis=1) - 2).clip(1)
+    weights = 1 / (sides.error_m**2 + squares + 0.3 * usual[:, None] ** 2)
     # The trace and determinant of the information matrix, in complex form.
     trace = (weights * np.abs(sides.normal) ** 2).sum(axis=1) + 1e-3
     determinant = (trace**2 - np.abs((weights * sides.normal**2).sum(axis=1)) ** 2) / 4
     carried = np.where(seen.track.clear, 0.0, 0.25)
-    return np.sqrt(2 * trace / determinant + carried**2 + (0.02 * body.size_m[0]) ** 2)
+    return np.sqrt(trace / determinant + carried**2 + (0.02 * body.size_m[0]) ** 2)
+
+
+def _between(time_s: np.ndarray, sure: np.ndarray) -> np.ndarray:
+    """Which instants have a sure one before and after them, with no gap between.
+
+    Nothing confirms a doubtful end, and that is where a track slides onto another vehicle.
+    """
+    runs = np.split(sure, np.flatnonzero(np.diff(time_s) > GAP_S) + 1)
+    return np.concatenate([(run.cumsum() > 0) & (run[::-1].cumsum()[::-1] > 0) for run in runs])
 
 
 def _in_long_runs(time_s: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The sides of a track's silhouettes, as planes through the camera that the vehicle touches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,12 @@ class Sides:
 
     def __getitem__(self, rows: np.ndarray) -> "Sides":
         return Sides(self.normal[rows], self.rise[rows], self.offset[rows], self.error_m[rows])
+
+    def as_ragged_as(self, misses_m: np.ndarray) -> "Sides":
+        """With larger errors, if a fit misses the sides by more than their errors explain."""
+        sigmas = (np.abs(misses_m) / self.error_m)[np.isfinite(self.error_m)]
+        usual = np.quantile(sigmas, 0.75) if len(sigmas) else 0.0
+        return replace(self, error_m=self.error_m * max(1.0, usual))
 
     def distances(self, places: np.ndarray) -> np.ndarray:
         """How far a complex place for each frame lies outside each side."""
