@@ -15,6 +15,7 @@ import numpy as np
 from roadlens.ingest.video_files import open_video
 from roadlens.ingest.video_output import write_mot_tracks
 from roadlens.vision.stabilisation import Stabiliser
+from roadlens.workflows.video import survey_video
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 HIGHWAY = SHARED / "data/video/cdnet-highway"
@@ -123,8 +124,6 @@ def registration(clip, poses):
 
 
 def tracking(folder):
-    from roadlens.workflows.video import survey_video
-
     write_mot_tracks(survey_video(folder / "video.mp4").filmed_boxes, folder / "tracks.txt")
     scores = runpy.run_path(str(SHARED / "score/tracks.py"))["score"](folder, folder / "tracks.txt")
     return f"MOTA {scores['mota']:.3f}, IDF1 {scores['idf1']:.3f}, {scores['switches']} switches"

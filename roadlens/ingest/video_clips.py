@@ -147,8 +147,8 @@ def upright(frame: Any, size: tuple[int, int], scaler: VideoReformatter) -> np.n
     width, height = size[::-1] if turns % 2 else size
     if frame.interlaced_frame:
         # The odd lines show another instant, so they are filled in from the even ones.
-        image = scaler.reformat(frame, width, frame.height, "bgr24", interpolation="AREA")
-        image = image.to_ndarray().copy()
+        woven = scaler.reformat(frame, width, frame.height, "bgr24", interpolation="AREA")
+        image: np.ndarray = woven.to_ndarray().copy()
         image[1:-1:2] = cv2.addWeighted(image[:-2:2], 0.5, image[2::2], 0.5, 0)
         image[-1] = image[(frame.height - 1) // 2 * 2]
         image = cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)

@@ -127,7 +127,8 @@ class View:
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         )
         scores = cv2.matchTemplate(picture, self._relief, cv2.TM_CCORR)
-        poses, best = [], scores.max()
+        best = scores.max()
+        poses: list[np.ndarray] = []
         for _ in range(count):
             _, score, _, (x, y) = cv2.minMaxLoc(scores)
             if poses and score < 0.7 * best:

@@ -17,7 +17,7 @@ _SURE_SUPPORT = 0.7  # straight edges alone can give less to a pose that has sli
 
 
 def holds(fit: Fit) -> bool:
-    return fit.support >= _LEAST_SUPPORT and np.count_nonzero(fit.matched) >= 5
+    return fit.support >= _LEAST_SUPPORT and int(fit.matched.sum()) >= 5
 
 
 def locate(
@@ -36,8 +36,8 @@ def locate(
     fits.append(view.refine(levels, last, usual, slack_px))
     # The coarse levels may have been led astray by a large vehicle.
     fits += [view.polish(grey, start, 6) for start in (last, shifted[0])]
-    if far and not any(map(holds, fits)) and (start := view.recognised(grey)) is not None:
-        fit = view.refine(levels, start, start, 5.0)
+    if far and not any(map(holds, fits)) and (rough := view.recognised(grey)) is not None:
+        fit = view.refine(levels, rough, rough, 5.0)
         fits.append(view.refine(levels, fit.pose, fit.pose, 5.0))
     return max(fits, key=lambda fit: fit.support)
 
@@ -119,7 +119,7 @@ def find_captions(
         lasting = np.maximum((slopes > 120).sum(axis=0), (slopes < -120).sum(axis=0))
         fixed.append(cv2.dilate((lasting > 0.85 * len(moved)).astype(np.uint8), np.ones((3, 3))))
     # An edge that lies along the motion also stays put, so both directions are asked for.
-    words = cv2.morphologyEx(fixed[0] & fixed[1], cv2.MORPH_CLOSE, np.ones((3, 21)))
+    words = cv2.morphologyEx(cv2.min(fixed[0], fixed[1]), cv2.MORPH_CLOSE, np.ones((3, 21)))
     outlines = []
     for left, top, width, height, _ in cv2.connectedComponentsWithStats(words)[2][1:]:
         if width > 2 * height >= 12 and height < 0.15 * words.shape[0]:

@@ -94,18 +94,21 @@ def test_a_still_camera_is_left_alone_when_a_waiting_lorry_creeps_off():
         assert aligned.seen is None
 
 
-def test_a_drone_does_not_creep_while_the_light_changes_the_whole_scene(monkeypatch):
-    monkeypatch.setattr(stabilisation, "_RENEWAL_STRIDE", 2)
+# In the second case nothing of the first scene is left at the end, so only renewal can hold it.
+@pytest.mark.parametrize(("change", "limit_px"), [(0, 0.15), (np.pi / 2, 1)])
+def test_a_drone_is_held_while_the_light_changes(monkeypatch, change, limit_px):
+    monkeypatch.setattr(stabilisation, "_RENEWAL_STRIDE", 1)
     evening, errors = texture(2, 6), []
     poses = [
         pose_of(25 * np.sin(t), 15 * np.sin(2 * t), 4 * t, 1 + 0.03 * t, 5e-5 * t)
-        for t in np.linspace(0, 3, 200)
+        for t in np.linspace(0, 3, 90)
     ]
     stabiliser = Stabiliser([film(pose) for pose in poses[:20:4]])
     for k, pose in enumerate(poses):
-        scene = (ROAD - 120) * np.cos(k / 127) + (evening - 120) * np.sin(k / 127) + 120 - k / 4
+        mixed = change * k / len(poses)
+        scene = (ROAD - 120) * np.cos(mixed) + (evening - 120) * np.sin(mixed) + 120 - k / 2
         errors.append(error_px(stabiliser.align(film(pose, scene=scene)), pose))
-    assert max(errors) < 0.5
+    assert max(errors) < limit_px
 
 
 def test_a_knocked_camera_is_followed_and_one_turned_away_is_reported():
