@@ -116,3 +116,18 @@ def test_no_tracks_give_an_empty_table():
     ground = placed()
     assert ground.positions.empty
     assert ground.verdicts == ground.kinds == []
+
+
+def test_wild_tracks_get_a_verdict_and_never_an_impossible_state():
+    random, tracks = np.random.default_rng(0), []
+    for rows in (1, 2, 4, 5, 6, 9, 30, 30, 30, 30, 60, 60):
+        time_s = random.choice([0.001, 0.04, 0.04, 0.04, 3], rows).cumsum()
+        steps = random.normal(0, random.choice([0, 2, 40]), (rows, 1, 2))
+        pixels = random.uniform(0, CAMERA.size) + steps.cumsum(0) + random.normal(0, 15, (4, 2))
+        silhouettes = (pixels.clip(0, (639, 359)) @ DIRECTIONS.T).max(axis=1) + 0.5
+        tracks.append(ImageTrack(time_s, silhouettes, random.random(rows) < random.random()))
+    ground = placed(*tracks, track_of(outlines(3 * TIME_S + 0j)))
+    assert len(ground.verdicts) == len(ground.kinds) == 13
+    assert ground.verdicts[-1] == MEASURED
+    assert ground.positions.notna().all(axis=None)
+    assert np.hypot(ground.positions["vx_mps"], ground.positions["vy_mps"]).max() < 70

@@ -186,7 +186,7 @@ def _views(
     pixels = _fixed(camera.pixels(faces))
     shadows = _fixed(np.where(np.isnan(shadows), camera.pixels(corners), shadows))
     range_m = np.abs(places - complex(*eye[:2]))
-    for i, row in enumerate(np.flatnonzero(in_view)):
+    for i, row in enumerate(np.flatnonzero(in_view).tolist()):
         seen = order[i][facing[i, order[i]]]
         yield row, _Vehicle(track_id, pixels[i, seen], colours[i, seen], shadows[i], range_m[i])
 
