@@ -22,9 +22,9 @@ FRAMES = 50
 
 
 def blocks(seed):
-    """Three textured blocks, each in its lane, that pass x = 80 after 1.5, 2.5 and 3.5 s."""
+    """Three textured blocks, in lanes on paving, that pass x = 80 after 1.5, 2.5 and 3.5 s."""
     random = np.random.default_rng(seed)
-    road = random.integers(95, 105, (96, 220, 3), np.uint8)
+    road = random.integers(50, 120, (16, 37, 1), np.uint8).repeat(6, 0).repeat(6, 1).repeat(3, 2)
     bodies = random.integers(160, 255, (3, 4, 6, 3), np.uint8).repeat(4, 1).repeat(4, 2)
     for frame in range(FRAMES):
         image = road.copy()

@@ -60,9 +60,11 @@ def test_a_synthetic_view_gives_back_its_traffic(filmed, surveyed):
 
     # The first car starts at (-15, -2), and MOTChallenge counts frames and pixels from 1.
     rows = np.loadtxt(out / "tracks.txt", delimiter=",")
-    centres = [row[2:4] + row[4:6] / 2 - 1.5 for row in rows[rows[:, 0] == 1]]
-    expected = SyntheticCamera().pixels(np.array([-15, -2, 0.75]))
-    assert min(np.hypot(*(centre - expected)) for centre in centres) < 1.5
+    # Its bonnet is low, so only its rear and its underside are where a box of its size has them.
+    edges = [(row[2] - 1.5, row[3] + row[5] - 1.5) for row in rows[rows[:, 0] == 1]]
+    corners = [(-15 + x, -2 + y, z) for x in (-2.25, 2.25) for y in (-0.9, 0.9) for z in (0, 1.5)]
+    x, y = SyntheticCamera().pixels(np.array(corners)).T
+    assert min(np.hypot(left - x.min(), bottom - y.max()) for left, bottom in edges) < 1.5
     assert json.loads((out / "summary.json").read_text()) == summary
     assert "never move" in (out / "report.html").read_text(encoding="utf-8")
 
