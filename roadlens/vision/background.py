@@ -15,6 +15,7 @@ _LEAST_CONTRAST = 14.0  # grey levels; compression noise stays below this
 _NOISE_FACTOR = 4.0  # times a pixel's own mean deviation, which is large in foliage
 _ADAPTATION_S = 4.0
 _PARKED_S = 150.0  # longer than a red light: what stands this long joins the scene
+_STANDING_S = 1.5
 _DARKEST_SHADOW = 0.42
 _TURNS = 4  # each row of the model learns from one frame in so many
 # How much of the contrast round a pixel may show in it: blur and a trembling camera smear edges.
@@ -64,11 +65,13 @@ class Background:
     def is_ghost(self, image: np.ndarray, outline: np.ndarray) -> bool:
         """Whether a patch differs because something has left the model's scene.
 
-        The outline of a ghost is an edge in the model but not in the frame.
+        The outline of a ghost is an edge in the model but not in the frame. That of
+        a waiting vehicle is plainly the reverse, so a patch that stands gets no benefit of doubt.
         """
         points = outline[:: max(1, len(outline) // 48)]
         seen = _edge_strength(image, points) * float(self._gain.mean())
-        return _edge_strength(self.image, points) > 1.7 * seen
+        stands = self._covered_s[points[:, 1], points[:, 0]].mean() > _STANDING_S
+        return _edge_strength(self.image, points) > (0.75 if stands else 1.7) * seen
 
     def absorb(self, image: np.ndarray, outline: np.ndarray) -> None:
         """Take what lies within an outline as scene."""

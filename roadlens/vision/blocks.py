@@ -89,7 +89,7 @@ _PIXELS = np.indices((BLOCK, BLOCK)).reshape(2, -1).T
 
 
 def _neighbours(chosen: np.ndarray) -> np.ndarray:
-    """Pairs of chosen blocks up to two apart, numbered in reading order: flat panels leave holes."""
+    """Pairs of chosen blocks up to two apart, in reading order: flat panels leave holes."""
     numbers = np.pad(np.cumsum(chosen).reshape(chosen.shape) * chosen - 1, 2, constant_values=-1)
     y, x = np.nonzero(chosen)
     dy, dx = np.indices((3, 5)).reshape(2, -1)

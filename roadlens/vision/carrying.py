@@ -1,4 +1,4 @@
-"""The features of each track: they carry it where it is hard to see, and betray a second vehicle."""
+"""The features of each track, which carry it out of clear view and betray a second vehicle."""
 
 import cv2
 import numpy as np
@@ -8,10 +8,16 @@ from roadlens.vision.features import HISTORY, Features, as_pixels, common_motion
 from roadlens.vision.grouping import two_motions
 from roadlens.vision.open_tracks import OpenTrack, centre_of, size_of
 from roadlens.vision.patches import View
-from roadlens.vision.silhouettes import DIRECTIONS, boxes_of, corners_of, gaps, moved
+from roadlens.vision.silhouettes import (
+    DIRECTIONS,
+    boxes_of,
+    corners_of,
+    gaps,
+    moved,
+    silhouette_areas,
+)
 
 _SEEK_S = 0.3
-_GROUP_S = 0.3
 _BASELINES_S = (0.5, 1.5)
 
 
@@ -63,9 +69,7 @@ class Carrier:
 
     def second_vehicle(self, track: OpenTrack) -> tuple[np.ndarray, np.ndarray] | None:
         """The pixels of a track's features in two groups, if they move as two vehicles."""
-        if track.last_s - track.grouped_s < _GROUP_S:
-            return None
-        features, track.grouped_s = self._features, track.last_s
+        features = self._features
         slots = features.of(track.number)
         for baseline_s in _BASELINES_S:
             frames = features.frames_within(baseline_s)
@@ -83,9 +87,9 @@ class Carrier:
         reach = as_pixels(features.place[slots]) @ DIRECTIONS.T
         theirs = (reach - other.silhouette).max(axis=1) < (reach - own).max(axis=1)
         features.owner[slots[theirs]] = other.number
-        times_s = track.recent_times(HISTORY)
-        their_past = self._past(slots[theirs], other.silhouette, len(times_s))
-        own_past = self._past(slots[~theirs], own, len(their_past))
+        times_s, both = track.recent(HISTORY)
+        their_past = self._past(slots[theirs], other.silhouette, both)
+        own_past = self._past(slots[~theirs], own, both[-len(their_past) :])
         for each, past in ((other, their_past), (track, own_past)):
             each.rewrite(times_s[-len(past) :], past)
             if (back := min(len(past), 4)) > 1:
@@ -95,17 +99,20 @@ class Carrier:
     def take_over(self, track: OpenTrack, other: OpenTrack) -> None:
         self._features.owner[self._features.of(other.number)] = track.number
 
-    def _past(self, slots: np.ndarray, silhouette: np.ndarray, frames: int) -> np.ndarray:
-        """A silhouette carried backwards by its features for as long as they were followed."""
-        paths, past, step = self._features.earlier(slots, np.arange(frames)), [silhouette], 0j
+    def _past(self, slots: np.ndarray, silhouette: np.ndarray, both: np.ndarray) -> np.ndarray:
+        """A silhouette carried backwards by its features, within what was seen of `both`."""
+        paths, past, step = self._features.earlier(slots, np.arange(len(both))), [silhouette], 0j
         for new, old in zip(paths[:-1].astype(complex), paths[1:].astype(complex), strict=True):
             known = np.isfinite(old)
             agree = np.zeros(known.sum(), bool)
             scale, shift = common_motion(new[known], old[known], step, agree)
             if agree.sum() < 2:
                 break
-            past.append(moved(past[-1], shift, scale))
-            step = centre_of(past[-1]) - centre_of(past[-2])
+            step = (scale - 1) * centre_of(past[-1]) + shift
+            earlier = np.minimum(moved(past[-1], shift, scale), both[-1 - len(past)])
+            if silhouette_areas(earlier) < 12:
+                break
+            past.append(earlier)
         return np.array(past[::-1])
 
     def _seek(self, view: View, mask: np.ndarray, track: OpenTrack, others: np.ndarray) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from roadlens.vision.background import FAINT, STRONG, Background
 from roadlens.vision.patches import Patches, View, outlines_in
-from roadlens.vision.silhouettes import areas, boxes_of, gaps, silhouette_of
+from roadlens.vision.silhouettes import corners_of, gaps, moved, silhouette_areas, silhouette_of
 
 _GHOST_CHECK_S = 0.3
 
@@ -59,12 +59,27 @@ def _without_shadows(classes: np.ndarray, outline: np.ndarray, area: float) -> l
     if len(parts) == 1:
         return [parts[0][0]]
     # Windows and grey panels pass for shadow too, and leave a vehicle in pieces close together.
-    silhouettes = np.array([silhouette_of(part) for part, _ in parts])
-    scales = np.sqrt(areas(boxes_of(silhouettes)))
-    bodies: dict[int, list[np.ndarray]] = {}
-    for i, (part, part_area) in enumerate(parts):
-        hosts = [k for k in bodies if part_area < 0.25 * parts[k][1]]
-        apart = gaps(silhouettes[hosts], silhouettes[i]) / scales[hosts]
-        host = hosts[apart.argmin()] if hosts and apart.min() < 0.12 else i
-        bodies.setdefault(host, []).append(part)
-    return [np.vstack(body) for body in bodies.values()]
+    bodies: list[list[np.ndarray]] = []
+    silhouettes: list[np.ndarray] = []
+    for part, _ in parts:
+        piece = silhouette_of(part)
+        for i, body in enumerate(silhouettes):
+            if _one_body(body, piece, own, complex(left, top)):
+                bodies[i].append(part)
+                silhouettes[i] = np.maximum(body, piece)
+                break
+        else:
+            bodies.append([part])
+            silhouettes.append(piece)
+    return [np.vstack(body) for body in bodies]
+
+
+def _one_body(body: np.ndarray, piece: np.ndarray, window: np.ndarray, corner: complex) -> bool:
+    """Two vehicles joined by a shadow leave open road between them, and two pieces do not."""
+    area, piece_area = silhouette_areas(np.array([body, piece]))
+    apart = gaps(body, piece) / np.sqrt(area)
+    if apart > 0.4 or (apart < 0.12 and piece_area < 0.25 * area):
+        return bool(apart < 0.12)
+    both = corners_of(moved(np.maximum(body, piece) - 1, -corner)).round().astype(np.int32)
+    inside = cv2.fillConvexPoly(np.zeros_like(window), both, (255,))
+    return np.count_nonzero(inside & window) > 0.72 * np.count_nonzero(inside)

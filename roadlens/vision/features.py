@@ -5,7 +5,7 @@ import numpy as np
 
 from roadlens.core.compiled import kernel
 
-HISTORY = 128  # frames
+HISTORY = 400  # frames
 _CAPACITY = 1200
 _WINDOW = (9, 9)
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03)

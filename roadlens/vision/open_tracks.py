@@ -64,6 +64,8 @@ class OpenTrack:
         self.origin = centre_of(silhouette)
         self.velocity = 0j
         self.established = False
+        self.single_s = 0.0  # time for which it has had a patch to itself
+        self.together_s = 0.0  # time for which it has lately moved as one with a neighbour
         self.colour = np.full(3, np.nan)
         self.votes = np.zeros(len(KINDS))
         self._rows = array("d")
@@ -116,8 +118,18 @@ class OpenTrack:
         self.first_s = min(self.first_s, times_s[0])
         self.whole_s = times_s[-1]
 
-    def recent_times(self, count: int) -> np.ndarray:
-        return self._table()[-count:, 0].copy()
+    def absorb(self, piece: "OpenTrack") -> None:
+        """Take in, now and in the past, a younger track that has turned out to be a part of it."""
+        ours, theirs = self._table(), piece._table()
+        _, here, there = np.intersect1d(ours[:, 0], theirs[:, 0], return_indices=True)
+        ours[here, 2:] = np.maximum(ours[here, 2:], theirs[there, 2:])
+        self._settled = np.maximum(self._settled, piece._settled)
+        self.silhouette = np.maximum(self.silhouette, piece.silhouette)
+
+    def recent(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times and silhouettes of the latest rows."""
+        rows = self._table()[-count:].copy()
+        return rows[:, 0], rows[:, 2:]
 
     def close(self) -> Fragment | None:
         rows = self._table()

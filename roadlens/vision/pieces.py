@@ -29,7 +29,8 @@ def merge_pieces(tracks: list[ImageTrack]) -> list[ImageTrack]:
             j = others[int(np.argmax(scores))]
             kept[j] = _united(kept[j], kept.pop(i))
             spans_s[j], reach[j] = kept[j].time_s[[0, -1]], np.maximum(reach[i], reach[j])
-    return sorted(kept.values(), key=lambda track: track.time_s[0])
+    sizeable = (track for track in kept.values() if not _is_speck(track, usual))
+    return sorted(sizeable, key=lambda track: track.time_s[0])
 
 
 class _UsualSizes:
@@ -81,6 +82,14 @@ def _belonging(piece: ImageTrack, host: ImageTrack, usual: _UsualSizes) -> float
     if sliding < 0.35 and (bulk < 1.35 or lesser < 0.3) and (whole_life or sliding < 0.15):
         return 1 - float(sliding)
     return 0.0
+
+
+def _is_speck(track: ImageTrack, usual: _UsualSizes) -> bool:
+    """A pedestrian covers a tenth of what a car does; far less is a glint or a scrap of shadow."""
+    some = track[:: 1 + len(track.time_s) // 24]
+    return bool(
+        np.median(silhouette_areas(some.silhouettes) / usual.at(centres(some.boxes))) < 0.04
+    )
 
 
 def _united(host: ImageTrack, piece: ImageTrack) -> ImageTrack:

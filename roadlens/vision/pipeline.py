@@ -127,7 +127,7 @@ class Pipeline:
         self._tracker = Tracker(features=method in ("combined", "features"))
         self._repeats = RepeatFilter()
         self._times_s, self._poses = array("d"), array("f")
-        self._pose, self._lost_frames = np.eye(3), 0
+        self._pose = np.eye(3)
 
     def run(self, frames: Iterable[Frame], boxes_of: BoxFinder | None = None) -> Iterator[int]:
         """Take in frames, and give the number of each once it is tracked."""
@@ -151,16 +151,8 @@ class Pipeline:
         if self._poses:
             poses = np.array(self._poses).reshape(-1, 3, 3)
             to_frame = self._enlarging @ poses @ np.linalg.inv(self._enlarging)
-        return Tracking(tracks, times_s, self._repeats.repeats, to_frame, self._warnings())
-
-    def _warnings(self) -> tuple[str, ...]:
-        if self._lost_frames <= 0.01 * len(self._times_s):
-            return ()
-        return (
-            f"In {self._lost_frames:,} of {len(self._times_s):,} frames the scene of the first "
-            "frame was not found, so the camera may have been moved or covered. Positions and "
-            "counts are doubtful there; survey each camera position on its own.",
-        )
+        warnings = tuple(self._stabiliser.warnings) if self._stabiliser else ()
+        return Tracking(tracks, times_s, self._repeats.repeats, to_frame, warnings)
 
     def _see(
         self, frame: Frame, boxes_of: BoxFinder | None
@@ -186,7 +178,6 @@ class Pipeline:
         if self._stabiliser:
             aligned = self._stabiliser.align(image)
             image, self._pose = aligned.image, aligned.to_frame
-            self._lost_frames += not aligned.registered
             if aligned.seen is not None:
                 watched, shaken = watched & aligned.seen, True
         return View(frame.time_s, image, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), watched, shaken)

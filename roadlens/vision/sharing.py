@@ -9,17 +9,18 @@ _FEWEST_STRAY_PIXELS = 24
 
 
 def share_outline(
-    outline: np.ndarray, expected: np.ndarray, sizes_px: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Fit the silhouettes (m, 8) expected in a patch to its outline.
+    outline: np.ndarray, expected: np.ndarray, sizes_px: np.ndarray, entering: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Fit the silhouettes (m, 8) expected in a patch to its outline. Those `entering` may grow.
 
-    Gives them, and the silhouette of a large part of the patch that none explains.
+    Gives them, whether each is seen on all sides, and the silhouette of a large part of the
+    patch that none explains.
     """
     outside = distances(outline, expected)
     reach = DIRECTIONS @ outline.T + 0.5
-    slack = 2.0 + 0.12 * sizes_px
+    slack = (2.0 + 0.12 * sizes_px) * np.where(entering, 2.5, 1)
     nearest = np.abs(outside).argmin(axis=0)
-    fitted = expected.copy()
+    fitted, clear = expected.copy(), np.zeros(len(expected), bool)
     for i, silhouette in enumerate(expected):
         own = np.flatnonzero((nearest == i) & (outside[i] < 2 * slack[i]))
         if len(own) < 4:
@@ -32,10 +33,11 @@ def share_outline(
         seen = (rivals > 2) & (np.abs(error) < slack[i])
         sides = DIRECTIONS[seen]
         shift = DIRECTIONS @ np.linalg.solve(sides.T @ sides + 2 * np.eye(2), error[seen] @ sides)
-        fitted[i] += _GAIN * np.where(seen, error, 0.5 * shift)
+        clear[i], gain = seen.all(), 1.0 if entering[i] else _GAIN
+        fitted[i] += error if clear[i] else np.where(seen, gain * error, 0.5 * _GAIN * shift)
     # No vehicle reaches beyond its patch, though a faint part of it may go unseen for a while.
     fitted -= 0.15 * np.maximum(fitted - reach.max(axis=1), 0)
-    return fitted, _unexplained(outline, outside - 2 * slack[:, None], sizes_px.min())
+    return fitted, clear, _unexplained(outline, outside - 2 * slack[:, None], sizes_px.min())
 
 
 def _unexplained(outline: np.ndarray, beyond: np.ndarray, size_px: float) -> np.ndarray | None:

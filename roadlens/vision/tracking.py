@@ -1,5 +1,6 @@
 """Links the patches of successive frames into tracks, whatever detector found them."""
 
+import cv2
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -27,9 +28,12 @@ __all__ = ["ImageTrack", "Tracker"]
 
 _LOST_S = 0.4  # unseen for longer, a track ends; repair may still join it to a later one
 _HIDDEN_S = 2.0  # the longest that a track without features is kept within another's patch
-_APART_S = 0.15
+_APART_S = 0.25
+_GROUP_S = 0.3
 _DOUBT_S = 0.5  # a sudden change of size is believed after this long
 _YOUNG_S = 0.6
+_PROVEN_S = 0.7  # alone for this long, a track is a vehicle and no piece of one
+_TOGETHER_S = 0.8
 _OTHER_COLOUR = 60.0  # grey levels
 
 
@@ -124,17 +128,20 @@ class Tracker:
             if not _is_piece(view, track, host):
                 kept.append(track)
                 continue
-            # A track that has come far is the vehicle's own, even where it is the smaller.
-            if track.established and not host.established:
+            if track.single_s > _PROVEN_S and host.single_s > _PROVEN_S:
+                self._close(track)
+                continue
+            if track.first_s < host.first_s:
                 kept[kept.index(host)], track, host = track, host, track
-            host.silhouette = np.maximum(host.silhouette, track.silhouette)
+            host.absorb(track)
+            self._open.remove(track)
             if self._carrier:
                 self._carrier.take_over(host, track)
-            self._close(track)
         return kept
 
     def _settle(self, view: View, track: OpenTrack, parts: np.ndarray, outline: np.ndarray) -> None:
         """A track has its patches to itself. They may yet turn out to be two vehicles."""
+        track.single_s += view.time_s - track.last_s
         track.record(view.time_s, parts.max(axis=0), clear=True)
         loose = _loose(parts)
         if not loose.any():
@@ -148,17 +155,29 @@ class Tracker:
         """Several tracks in one patch, or one in a patch that has suddenly changed."""
         expected = np.array([track.silhouette for track in members])
         sizes_px = np.array([size_of(silhouette) for silhouette in expected])
-        fitted, newcomer = share_outline(outline, expected, sizes_px)
-        for track, silhouette in zip(members, fitted, strict=True):
-            known_s = max(track.followed_s, track.alone_s)
-            track.record(view.time_s, silhouette if view.time_s - known_s < _HIDDEN_S else None)
+        entering = np.array([_at_border(view, track) for track in members])
+        fitted, clear, newcomer = share_outline(outline, expected, sizes_px, entering)
+        for track, silhouette, seen in zip(members, fitted, clear, strict=True):
+            known = seen or view.time_s - max(track.followed_s, track.alone_s) < _HIDDEN_S
+            track.record(
+                view.time_s, silhouette if known else None, clear=seen and len(members) > 1
+            )
             track.whole_s = view.time_s
         if newcomer is not None:
             self._start(view.time_s, newcomer).record(view.time_s, newcomer)
 
     def _regroup(self, view: View, track: OpenTrack, outline: np.ndarray) -> None:
-        if self._carrier and (groups := self._carrier.second_vehicle(track)):
-            self._split(view, track, *divide_outline(outline, *sorted(groups, key=len)[::-1]))
+        """Two vehicles that touch leave a notch in their outline, and their features part."""
+        if self._carrier is None or view.time_s - track.grouped_s < _GROUP_S:
+            return
+        track.grouped_s, hull = view.time_s, cv2.convexHull(outline.astype(np.float32))
+        if cv2.contourArea(outline.astype(np.float32)) > 0.92 * cv2.contourArea(hull):
+            return
+        if groups := self._carrier.second_vehicle(track):
+            own, theirs = divide_outline(outline, *sorted(groups, key=len, reverse=True))
+            areas = silhouette_areas(np.array([own, theirs, np.minimum(own, theirs)]))
+            if areas[2] < 0.3 * areas[:2].min() and areas[:2].min() > 0.1 * areas[:2].max():
+                self._split(view, track, own, theirs)
 
     def _split(self, view: View, track: OpenTrack, own: np.ndarray, theirs: np.ndarray) -> None:
         other = self._start(view.time_s, theirs)
@@ -175,10 +194,9 @@ def _picture(view: View) -> np.ndarray:
     return np.maximum(DIRECTIONS, 0) @ (width - 1, height - 1) + 0.5
 
 
-def _at_border(view: View, silhouette: np.ndarray) -> bool:
-    height, width = view.grey.shape
-    margin = 12 if view.shaken else 0
-    return bool(touch_border(boxes_of(silhouette + margin), (width, height)))
+def _at_border(view: View, track: OpenTrack) -> bool:
+    margin = 12 * view.shaken + 0.1 * abs(track.velocity)
+    return bool(touch_border(boxes_of(track.silhouette + margin), view.grey.shape[::-1]))
 
 
 def _doubtful(view: View, track: OpenTrack, silhouette: np.ndarray) -> bool:
@@ -188,14 +206,16 @@ def _doubtful(view: View, track: OpenTrack, silhouette: np.ndarray) -> bool:
     growth = size_of(silhouette) / size_of(track.silhouette)
     if 0.75 < growth < 1.3 or view.time_s - track.alone_s > _DOUBT_S:
         return False
-    return not _at_border(view, track.silhouette + abs(track.velocity) * 0.1)
+    return not _at_border(view, track)
 
 
 def _loose(parts: np.ndarray) -> np.ndarray:
     """Which of a track's patches lie too far from the first to be of the same vehicle."""
     loose = np.arange(len(parts)) > 0
     if len(parts) > 1:
-        reach = 2 + 0.15 * size_of(parts[0])
+        # A pole parts a vehicle by a few pixels; only small bits lie further off.
+        large = silhouette_areas(parts) > 0.3 * silhouette_areas(parts[0])
+        reach = 2 + np.where(large, 0.04, 0.2) * size_of(parts[0])
         for _ in range(2):
             loose &= gaps(parts[~loose].max(axis=0), parts) > reach
     return loose
@@ -210,11 +230,17 @@ def _is_piece(view: View, track: OpenTrack, host: OpenTrack) -> bool:
     together = abs(track.velocity - host.velocity) < 0.25 * speed + 0.05 * size_of(host.silhouette)
     age_s = view.time_s - max(track.first_s, host.first_s)
     if track.established and host.established and age_s > _YOUNG_S:
-        # Vehicles also hide each other in a queue, but there they stand.
-        return bool(inside > 0.85 and together and speed > 0.5 * size_of(host.silhouette))
+        # Vehicles also touch and hide each other in a queue, so only motion is evidence.
+        if speed < 0.3 * size_of(host.silhouette):
+            return False
+        as_one = abs(track.velocity - host.velocity) < 0.15 * speed and inside > 0
+        elapsed_s = view.time_s - track.last_s
+        track.together_s = max(track.together_s + (elapsed_s if as_one else -2 * elapsed_s), 0)
+        unproven = min(track.single_s, host.single_s) < _PROVEN_S
+        return bool(track.together_s > _TOGETHER_S and (unproven or inside > 0.85))
     if min(track.followed_s, host.followed_s) < view.time_s:
         return bool(age_s > 0.1 or inside > 0.5)
-    if _at_border(view, track.silhouette) and not _at_border(view, host.silhouette):
+    if _at_border(view, track) and not _at_border(view, host):
         return bool(inside > 0.7)
     return bool(inside > 0.7 or (together and (small or inside > 0.3)))
 
