@@ -20,7 +20,7 @@ from roadlens.ingest.trajectory_files import read_trajectories
 from roadlens.safety.conflicts import find_conflicts
 from roadlens.workflows.video import survey_video
 
-FIRST_SEED = 101
+FIRST_SEEDS = (101, 201)  # of each round of the scenes; tuning used 1
 COARSEST_M_PER_PIXEL = 0.5
 SAME_CONFLICT_S = 2.0
 MOVING_MPS = 2.0  # a relative error means nothing for a vehicle that stands
@@ -179,12 +179,12 @@ def describe(name, t):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=FIRST_SEED, help="of the first clip")
+    parser.add_argument("--seeds", type=int, nargs="+", default=FIRST_SEEDS)
     parser.add_argument("--keep", type=Path, help="a folder in which clips are kept and reused")
     options = parser.parse_args()
     clips = []
     with tempfile.TemporaryDirectory() as scratch:
-        for seed, scene in enumerate(SCENES, options.seed):
+        for seed, scene in (clip for first in options.seeds for clip in enumerate(SCENES, first)):
             folder = (options.keep or Path(scratch)) / f"synthetic-{seed}"
             if not (folder / "seqinfo.ini").exists():
                 write_sequence(scene, seed, folder)
