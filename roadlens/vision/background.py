@@ -11,7 +11,7 @@ from roadlens.vision.scene import empty_scene, median_picture
 
 SHADOW, FAINT, STRONG = 1, 2, 3  # classes of pixel; 0 is background
 
-_LEAST_CONTRAST = 14.0  # grey levels; compression noise stays below this
+_LEAST_CONTRAST = 12.0  # grey levels; compression noise stays below this
 _NOISE_FACTOR = 4.0  # times a pixel's own mean deviation, which is large in foliage
 _ADAPTATION_S = 4.0
 _PARKED_S = 150.0  # longer than a red light: what stands this long joins the scene

@@ -11,7 +11,7 @@ _END_S = 0.5  # the stretch at either end of a fragment that gives its velocity 
 _OTHER_COLOUR = 80.0  # grey levels
 
 
-def join_fragments(fragments: list[Fragment]) -> list[ImageTrack]:
+def join_fragments(fragments: list[Fragment]) -> list[Fragment]:
     """Join fragments where each, carried across the gap, arrives at the other and looks like it."""
     fragments = sorted(fragments, key=lambda fragment: fragment.track.time_s[0])
     tracks = [fragment.track for fragment in fragments]
@@ -23,11 +23,13 @@ def join_fragments(fragments: list[Fragment]) -> list[ImageTrack]:
             taken.add(j)
     joined = []
     for i in sorted(set(range(len(tracks))) - taken):
-        chain = [tracks[i]]
+        chain, colour, carried_px = [tracks[i]], fragments[i].colour, fragments[i].carried_px
         while i in following:
             i = following[i]
             chain.append(tracks[i][tracks[i].time_s > chain[-1].time_s[-1]])
-        joined.append(chain[0] if len(chain) == 1 else _one_after_another(chain))
+            carried_px = max(carried_px, fragments[i].carried_px)
+        whole = chain[0] if len(chain) == 1 else _one_after_another(chain)
+        joined.append(Fragment(whole, colour, carried_px))
     return joined
 
 

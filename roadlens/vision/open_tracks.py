@@ -42,6 +42,7 @@ class Fragment:
 
     track: ImageTrack
     colour: np.ndarray
+    carried_px: float = 0.0  # how far its features went, as the crow flies
 
 
 def centre_of(silhouette: np.ndarray) -> complex:
@@ -62,7 +63,7 @@ class OpenTrack:
         self.followed_s = self.sought_s = self.grouped_s = -np.inf
         self.silhouette = self._settled = silhouette
         self.origin = centre_of(silhouette)
-        self.velocity = 0j
+        self.velocity = self._carried = 0j
         self.established = False
         self.single_s = 0.0  # time for which it has had a patch to itself
         self.together_s = 0.0  # time for which it has lately moved as one with a neighbour
@@ -78,6 +79,7 @@ class OpenTrack:
         else:
             self.silhouette = moved(self._settled, motion[1], motion[0])
             self.followed_s = time_s
+            self._carried += centre_of(self.silhouette) - centre_of(self._settled)
 
     def record(
         self, time_s: float, silhouette: np.ndarray | None = None, *, clear: bool = False
@@ -138,7 +140,7 @@ class OpenTrack:
             return None
         kind = KINDS[self.votes.argmax()] if self.votes.any() else None
         track = ImageTrack(rows[:, 0].copy(), rows[:, 2:].astype(np.float32), rows[:, 1] > 0, kind)
-        return Fragment(track, self.colour)
+        return Fragment(track, self.colour, abs(self._carried))
 
     def _table(self) -> np.ndarray:
         return np.frombuffer(self._rows).reshape(-1, _ROW)

@@ -18,7 +18,7 @@ from roadlens.vision.grouping import FeatureDetector
 from roadlens.vision.open_tracks import ImageTrack
 from roadlens.vision.patches import Detector, Patches, View, patches_of_boxes
 from roadlens.vision.repair import boxes_at, repair_tracks, smoothed
-from roadlens.vision.silhouettes import DIRECTIONS, shared_areas
+from roadlens.vision.silhouettes import DIRECTIONS, shared_areas, whole_picture
 from roadlens.vision.stabilisation import Stabiliser
 from roadlens.vision.tracking import Tracker
 
@@ -139,11 +139,12 @@ class Pipeline:
     def finish(self) -> Tracking:
         stamps_s, times_s = np.array(self._times_s), self._repeats.capture_times()
         shift = DIRECTIONS.sum(axis=1).astype(np.float32) * (self._scale - 1) / 2
+        picture = whole_picture(self._watched.shape[::-1]).astype(np.float32)
         tracks = [
             replace(
                 track,
                 time_s=times_s[np.searchsorted(stamps_s, track.time_s)],
-                silhouettes=track.silhouettes * self._scale + shift,
+                silhouettes=np.minimum(track.silhouettes, picture) * self._scale + shift,
             )
             for track in repair_tracks(self._tracker.finish(), whole=self._detector is None)
         ]

@@ -1,5 +1,6 @@
 """Offline repair of tracks: cut where identity changed, join fragments, drop false ones."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,11 +20,11 @@ def repair_tracks(fragments: list[Fragment], *, whole: bool = False) -> list[Ima
 
     `whole` says that the detector found road users singly, and not patches or pieces of them.
     """
-    parts = [Fragment(part, f.colour) for f in fragments for part in _cut_at_reversals(f.track)]
-    tracks = join_fragments(parts)
+    parts = [replace(f, track=part) for f in fragments for part in _cut_at_reversals(f.track)]
+    lasting = [fragment for fragment in join_fragments(parts) if _lasts(fragment.track)]
     if whole:
-        return [track for track in tracks if _lasts(track)]
-    return merge_pieces([track for track in tracks if _lasts(track) and _travels(track)])
+        return [fragment.track for fragment in lasting]
+    return merge_pieces([fragment.track for fragment in lasting if _travels(fragment)])
 
 
 def _cut_at_reversals(track: ImageTrack) -> list[ImageTrack]:
@@ -45,17 +46,20 @@ def _lasts(track: ImageTrack) -> bool:
     return track.time_s[-1] - track.time_s[0] >= _SHORTEST_TRACK_S and len(track.time_s) >= 4
 
 
-def _travels(track: ImageTrack) -> bool:
+def _travels(fragment: Fragment) -> bool:
     """Foliage, clocks and ghosts flicker or swell in place; a road user moves as a whole."""
     # A few instants suffice, and keep the jitter of a long wait out of the length of the path.
-    boxes = track.boxes[:: 1 + len(track.time_s) // 60]
+    boxes = fragment.track.boxes[:: 1 + len(fragment.track.time_s) // 60]
     spans = np.ptp(boxes, axis=0)
     travel = np.minimum(spans[:2], spans[2:])
     path = centres(boxes)
     steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
     directness = np.hypot(*np.ptp(path, axis=0)) / max(steps[steps > 1.5].sum(), 1.0)
     size = np.median(sizes(boxes), axis=0).clip(1)
-    return bool(np.hypot(*travel / size) > 0.5 and np.hypot(*travel) > 8 and directness > 0.3)
+    # A long vehicle at the picture's edge only grows, but its features are seen to travel.
+    carried = fragment.carried_px > 10 + 0.4 * size.min() and np.hypot(*spans[:2] + spans[2:]) > 10
+    shifted = np.hypot(*travel / size) > 0.5 and np.hypot(*travel) > 8
+    return bool((shifted or carried) and directness > 0.3)
 
 
 def boxes_at(track: ImageTrack, times_s: np.ndarray) -> np.ndarray:

@@ -53,12 +53,6 @@ def touch_border(boxes: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     return margins.min(axis=-1) < 1
 
 
-def adjoin(body: np.ndarray, piece: np.ndarray) -> np.ndarray:
-    """Whether a small box is near enough to a larger one to be part of the same vehicle."""
-    offset: np.ndarray = (np.abs(centres(piece) - centres(body)) / sizes(body)).max(axis=-1)
-    return offset < 0.7
-
-
 def moved(silhouettes: np.ndarray, shift: complex, scale: float = 1.0) -> np.ndarray:
     """The silhouettes of shapes whose every place x + iy has become scale * place + shift."""
     return scale * silhouettes + (DIRECTIONS[:, 0] * shift.real + DIRECTIONS[:, 1] * shift.imag)
@@ -87,3 +81,7 @@ def gaps(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def distances(pixels: np.ndarray, silhouettes: np.ndarray) -> np.ndarray:
     """How far (m, n) each of n pixels lies outside each of m silhouettes; negative within."""
     return (DIRECTIONS @ pixels.T - silhouettes[:, :, None]).max(axis=1)
+
+
+def whole_picture(size: tuple[int, ...]) -> np.ndarray:
+    return np.maximum(DIRECTIONS, 0) @ np.subtract(size, 1) + 0.5

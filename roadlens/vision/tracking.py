@@ -16,12 +16,12 @@ from roadlens.vision.open_tracks import (
 from roadlens.vision.patches import Patches, View
 from roadlens.vision.sharing import divide_outline, share_outline
 from roadlens.vision.silhouettes import (
-    DIRECTIONS,
     SIDES,
     boxes_of,
     gaps,
     silhouette_areas,
     touch_border,
+    whole_picture,
 )
 
 __all__ = ["ImageTrack", "Tracker"]
@@ -98,7 +98,7 @@ class Tracker:
     ) -> None:
         """Give each track the patch that it lies in, with any loose pieces within it."""
         expected = np.array([track.silhouette for track in tracks])
-        visible = np.minimum(expected, _picture(view))
+        visible = np.minimum(expected, whole_picture(view.grey.shape[::-1]))
         shared = silhouette_areas(np.minimum(visible[:, None], found))
         ours, theirs = silhouette_areas(visible)[:, None] + 1, silhouette_areas(found) + 1
         linked = (shared > 0.4 * ours) | (shared > 0.5 * theirs)
@@ -187,11 +187,6 @@ class Tracker:
         else:
             other.record(view.time_s, theirs)
             track.rewrite(np.array([view.time_s]), own[None])
-
-
-def _picture(view: View) -> np.ndarray:
-    height, width = view.grey.shape
-    return np.maximum(DIRECTIONS, 0) @ (width - 1, height - 1) + 0.5
 
 
 def _at_border(view: View, track: OpenTrack) -> bool:
