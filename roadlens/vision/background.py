@@ -62,19 +62,30 @@ class Background:
             _learn(image, change, classes, view.watched, turn, elapsed_s, *model)
         return classes
 
-    def is_ghost(self, image: np.ndarray, outline: np.ndarray) -> bool:
-        """Whether a patch differs because something has left the model's scene.
+    def absorb_ghosts(self, image: np.ndarray, outlines: list[np.ndarray]) -> np.ndarray:
+        """Take as scene the patches that differ because something has left it, and say which.
 
-        The outline of a ghost is an edge in the model but not in the frame. That of
-        a waiting vehicle is plainly the reverse, so a patch that stands gets no benefit of doubt.
+        The outline of a ghost is an edge in the model but not in the frame. That of a waiting
+        vehicle is plainly the reverse, so a patch that stands gets no benefit of doubt.
         """
-        points = outline[:: max(1, len(outline) // 48)]
-        seen = _edge_strength(image, points) * float(self._gain.mean())
-        stands = self._covered_s[points[:, 1], points[:, 0]].mean() > _STANDING_S
-        return _edge_strength(self.image, points) > (0.75 if stands else 1.7) * seen
+        if not outlines:
+            return np.zeros(0, int)
+        sampled = [outline[:: max(1, len(outline) // 48)] for outline in outlines]
+        points, counts = np.concatenate(sampled), np.array([len(each) for each in sampled])
+        measures = [
+            _edge_strength(self.image, points),
+            _edge_strength(image, points) * self._gain.mean(),
+            self._covered_s[points[:, 1], points[:, 0]],
+        ]
+        known, seen, covered_s = (
+            np.add.reduceat(measures, counts.cumsum() - counts, axis=1) / counts
+        )
+        ghosts = np.flatnonzero(known > np.where(covered_s > _STANDING_S, 0.75, 1.7) * seen)
+        for ghost in ghosts:
+            self._absorb(image, outlines[ghost])
+        return ghosts
 
-    def absorb(self, image: np.ndarray, outline: np.ndarray) -> None:
-        """Take what lies within an outline as scene."""
+    def _absorb(self, image: np.ndarray, outline: np.ndarray) -> None:
         x, y, width, height = cv2.boundingRect(outline)
         left, top = max(x - 2, 0), max(y - 2, 0)
         place = np.s_[top : y + height + 2, left : x + width + 2]
@@ -109,12 +120,12 @@ def _largest_channel(image: np.ndarray) -> np.ndarray:
     return cv2.max(cv2.max(blue, green), red)
 
 
-def _edge_strength(image: np.ndarray, points: np.ndarray) -> float:
+def _edge_strength(image: np.ndarray, points: np.ndarray) -> np.ndarray:
     x = np.minimum(np.maximum(points[:, 0], 2), image.shape[1] - 3)
     y = np.minimum(np.maximum(points[:, 1], 2), image.shape[0] - 3)
     across = image[y, x + 2].astype(np.float32) - image[y, x - 2]
     down = image[y + 2, x].astype(np.float32) - image[y - 2, x]
-    return float(np.hypot(across, down).mean())
+    return np.hypot(across, down).mean(axis=1)
 
 
 @kernel

@@ -35,16 +35,18 @@ class Carrier:
         features.follow(view.grey, view.time_s)
         new = features.place.astype(complex)
         motions: list[tuple[float, complex] | None] = []
-        for track in tracks:
-            slots = features.of(track.number)
-            agree = np.zeros(len(slots), bool)
+        order = np.argsort(features.owner, kind="stable")
+        old, new, numbers = old[order], new[order], [track.number for track in tracks]
+        firsts, stops = np.searchsorted(features.owner[order], [numbers, np.add(numbers, 1)])
+        for track, first, stop in zip(tracks, firsts, stops, strict=True):
+            slots, agree = slice(first, stop), np.zeros(stop - first, bool)
             elapsed_s = view.time_s - track.last_s
             motion = common_motion(old[slots], new[slots], track.velocity * elapsed_s, agree)
             step = (motion[0] - 1) * centre_of(track.silhouette) + motion[1]
             surprise = abs(step - track.velocity * elapsed_s)
             # No vehicle stops dead, so features that do are caught on something else.
             plausible = surprise < 1.5 + 0.5 * abs(track.velocity) * elapsed_s
-            sure = agree.sum() >= 2 and (plausible or not track.established)
+            sure = np.count_nonzero(agree) >= 2 and (plausible or not track.established)
             motions.append(motion if sure else None)
         return motions
 
@@ -60,11 +62,11 @@ class Carrier:
         rows = np.searchsorted(numbers, features.owner[slots]).clip(0, len(tracks) - 1)
         outside = (as_pixels(features.place[slots]) @ DIRECTIONS.T - silhouettes[rows]).max(axis=1)
         features.owner[slots[(outside > 2) | (numbers[rows] != features.owner[slots])]] = -1
-        for row, track in enumerate(tracks):
+        for track in tracks:
             if view.time_s - track.sought_s >= _SEEK_S and track.seen_s == view.time_s:
                 track.sought_s = view.time_s
-                others = np.delete(silhouettes, row, axis=0)
-                self._seek(view, mask, track, others[gaps(others, track.silhouette) < 0])
+                touching = (gaps(silhouettes, track.silhouette) < 0) & (numbers != track.number)
+                self._seek(view, mask, track, silhouettes[touching])
                 track.look(view.image)
 
     def second_vehicle(self, track: OpenTrack) -> tuple[np.ndarray, np.ndarray] | None:
@@ -119,7 +121,7 @@ class Carrier:
         size_px = size_of(track.silhouette)
         wanted = int(min(6 + size_px / 3, 36))
         missing = wanted - len(self._features.of(track.number))
-        if missing < 0.25 * wanted:
+        if missing < 0.35 * wanted:
             return
         left, top, right, bottom = np.ceil(boxes_of(track.silhouette)).clip(0).astype(int)
         corner, window = np.array([left, top]), mask[top:bottom, left:right]
@@ -129,6 +131,8 @@ class Carrier:
         for silhouette, shade in ((track.silhouette - 1, 255), *((other, 0) for other in others)):
             cv2.fillConvexPoly(own, (corners_of(silhouette) - corner).astype(np.int32), (shade,))
         places = self._features.corners(own & window, corner, missing, max(3.0, size_px / 8))
+        if len(places) < missing / 2 and track.established:
+            track.sought_s += _SEEK_S  # a plain vehicle has no more to give for now
         velocity: complex | np.ndarray = track.velocity
         if len(places) and track.followed_s < view.time_s and not track.established:
             velocity = self._first_velocities(view, places)

@@ -12,7 +12,7 @@ import numpy as np
 from roadlens.vision.open_tracks import ImageTrack
 from roadlens.vision.pipeline import Tracking
 from roadlens.vision.repair import boxes_at
-from roadlens.vision.silhouettes import areas, centres, overlap_ratios, sizes
+from roadlens.vision.silhouettes import areas, boxes_of, centres, overlap_ratios, sizes
 
 ACTIONS = ("merge", "split", "delete", "reclassify")
 
@@ -102,11 +102,13 @@ def best_anchors(tracking: Tracking) -> list[Anchor]:
     for index, track in enumerate(tracks):
         share = np.linspace(0, 1, _TRIED_MOMENTS)
         tried = track[np.round(share * (len(track.time_s) - 1)).astype(int)]
-        overlap = np.zeros(_TRIED_MOMENTS)
-        for other in np.flatnonzero((starts_s <= ends_s[index]) & (ends_s >= starts_s[index])):
-            if other != index:
-                theirs = boxes_at(tracks[other], tried.time_s)
-                overlap = np.fmax(overlap, overlap_ratios(tried.boxes, theirs))
+        others = np.flatnonzero((starts_s <= ends_s[index]) & (ends_s >= starts_s[index]))
+        others = others[others != index]
+        rows = [tracks[k].time_s[:-1].searchsorted(tried.time_s) for k in others]
+        theirs = np.array([tracks[k].silhouettes[at] for k, at in zip(others, rows, strict=True)])
+        present = (starts_s[others, None] <= tried.time_s) & (tried.time_s <= ends_s[others, None])
+        ratios = overlap_ratios(tried.boxes, boxes_of(theirs.reshape(-1, *tried.silhouettes.shape)))
+        overlap = (ratios * present).max(axis=0, initial=0)
         largeness = np.sqrt(areas(tried.boxes) / areas(tried.boxes).max())
         merit = tried.clear + largeness - 2 * np.abs(share - 0.5) - 10 * overlap
         anchors.append(anchor_at(tracking, track, tried.time_s[merit.argmax()]))

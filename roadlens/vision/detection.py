@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from roadlens.core.compiled import inner_kernel, kernel
 from roadlens.vision.background import FAINT, STRONG, Background
 from roadlens.vision.patches import Patches, View, outlines_in
-from roadlens.vision.silhouettes import corners_of, gaps, moved, silhouette_areas, silhouette_of
+from roadlens.vision.silhouettes import DIRECTIONS, SIDES, area_of, gap_between, silhouettes_of
 
 _GHOST_CHECK_S = 0.3
 
@@ -22,64 +23,93 @@ class BackgroundDetector:
         # now, from a sample in which it has left, lets it be seen from the first frame.
         everywhere = np.full(samples[0].shape[:2], 255, np.uint8)
         for sample in (*samples[::-6], samples[0]):
-            view = View(0.0, sample, everywhere, everywhere)
-            self._bodies(view, self._background.classify(view, learn=False), check_ghosts=True)
+            classes = self._background.classify(
+                View(0.0, sample, everywhere, everywhere), learn=False
+            )
+            self._background.absorb_ghosts(sample, outlines_in(classes)[0])
 
     def detect(self, view: View) -> Patches:
         """An outline for each moving thing; soft shadows are left out."""
-        if due := view.time_s - self._checked_s >= _GHOST_CHECK_S:
-            self._checked_s = view.time_s
         classes = self._background.classify(view)
-        return Patches(self._bodies(view, classes, check_ghosts=due), classes & FAINT)
-
-    def _bodies(self, view: View, classes: np.ndarray, *, check_ghosts: bool) -> list[np.ndarray]:
-        found: list[np.ndarray] = []
-        for outline, area in outlines_in(classes > 0):
-            if check_ghosts and self._background.is_ghost(view.image, outline):
-                self._background.absorb(view.image, outline)
-            else:
-                found += _without_shadows(classes, outline, area)
-        return found
+        patches, areas = outlines_in(classes)
+        if view.time_s - self._checked_s >= _GHOST_CHECK_S:
+            self._checked_s = view.time_s
+            areas[self._background.absorb_ghosts(view.image, patches)] = np.inf
+        solid = classes & FAINT
+        return Patches(_bodies(classes, patches, areas, *outlines_in(solid)), solid)
 
 
-def _without_shadows(classes: np.ndarray, outline: np.ndarray, area: float) -> list[np.ndarray]:
-    """The outlines of the vehicles in one patch."""
-    x, y, width, height = cv2.boundingRect(outline)
-    left, top = max(x - 3, 0), max(y - 3, 0)
-    window = classes[top : y + height + 3, left : x + width + 3]
-    own = np.zeros_like(window)
-    cv2.fillPoly(own, [outline], (255,), offset=(-left, -top))
-    own &= window
-    if np.count_nonzero(own == STRONG) < max(6.0, 0.05 * area):
+def _bodies(
+    classes: np.ndarray,
+    patches: list[np.ndarray],
+    areas: np.ndarray,
+    parts: list[np.ndarray],
+    part_areas: np.ndarray,
+) -> list[np.ndarray]:
+    """The outlines of the vehicles, from those of the patches with and without shadows."""
+    if not patches:
         return []
-    parts = sorted(outlines_in(own >= FAINT, (left, top)), key=lambda part: -part[1])
+    labels = np.zeros(classes.shape, np.uint16)
+    for label, outline in enumerate(patches, 1):
+        cv2.fillPoly(labels, [outline], (label,))
+    strong = np.zeros(len(patches) + 1)
+    _count_strong(classes, labels, strong)
+    order = np.argsort(-part_areas, kind="stable")
+    parts = [parts[i] for i in order]
+    homes = np.array([labels[part[0, 1], part[0, 0]] for part in parts], int) - 1
+    real = strong[1:] >= np.maximum(6.0, 0.05 * areas)
     # A dark grey car passes for a shadow, but for its wheels and glints.
-    if sum(part_area for _, part_area in parts) < 0.25 * area:
-        return [outline]
-    if len(parts) == 1:
-        return [parts[0][0]]
-    # Windows and grey panels pass for shadow too, and leave a vehicle in pieces close together.
-    bodies: list[list[np.ndarray]] = []
-    silhouettes: list[np.ndarray] = []
-    for part, _ in parts:
-        piece = silhouette_of(part)
-        for i, body in enumerate(silhouettes):
-            if _one_body(body, piece, own, complex(left, top)):
-                bodies[i].append(part)
-                silhouettes[i] = np.maximum(body, piece)
+    dim = np.bincount(homes + 1, part_areas[order], len(strong))[1:] < 0.25 * areas
+    hosts = np.arange(len(parts))
+    _gather(silhouettes_of(parts), homes, classes, hosts)
+    bodies: dict[int, list[np.ndarray]] = {}
+    for i in np.flatnonzero((homes >= 0) & (real & ~dim)[homes]):
+        bodies.setdefault(hosts[i], []).append(parts[i])
+    whole = [patches[i] for i in np.flatnonzero(real & dim)]
+    return whole + [body[0] if len(body) == 1 else np.concatenate(body) for body in bodies.values()]
+
+
+@kernel
+def _count_strong(classes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> None:
+    for y in range(classes.shape[0]):
+        for x in range(classes.shape[1]):
+            if classes[y, x] == STRONG:
+                counts[labels[y, x]] += 1
+
+
+@kernel
+def _gather(
+    silhouettes: np.ndarray, homes: np.ndarray, classes: np.ndarray, hosts: np.ndarray
+) -> None:
+    """Give each part, largest first, to an earlier one of its patch that is the same vehicle.
+
+    Windows and grey panels pass for shadow, and leave a vehicle in pieces close together. Two
+    vehicles joined by a shadow have open road between them, and two pieces do not.
+    """
+    for i in range(len(homes)):
+        for j in range(i):
+            if homes[j] != homes[i] or hosts[j] != j:
+                continue
+            body, piece = silhouettes[j], silhouettes[i]
+            area = area_of(body, body)
+            apart = gap_between(body, piece) / np.sqrt(area)
+            scrap = apart < 0.12 and area_of(piece, piece) < 0.25 * area
+            if scrap or (apart < 0.4 and _filled(body, piece, classes) > 0.72):
+                hosts[i] = j
+                for k in range(SIDES):
+                    body[k] = max(body[k], piece[k])
                 break
-        else:
-            bodies.append([part])
-            silhouettes.append(piece)
-    return [np.vstack(body) for body in bodies]
 
 
-def _one_body(body: np.ndarray, piece: np.ndarray, window: np.ndarray, corner: complex) -> bool:
-    """Two vehicles joined by a shadow leave open road between them, and two pieces do not."""
-    area, piece_area = silhouette_areas(np.array([body, piece]))
-    apart = gaps(body, piece) / np.sqrt(area)
-    if apart > 0.4 or (apart < 0.12 and piece_area < 0.25 * area):
-        return bool(apart < 0.12)
-    both = corners_of(moved(np.maximum(body, piece) - 1, -corner)).round().astype(np.int32)
-    inside = cv2.fillConvexPoly(np.zeros_like(window), both, (255,))
-    return np.count_nonzero(inside & window) > 0.72 * np.count_nonzero(inside)
+@inner_kernel
+def _filled(a: np.ndarray, b: np.ndarray, classes: np.ndarray) -> float:
+    """The share of the silhouette round two others that is not background."""
+    within, covered = 1, 0
+    for y in range(int(1.5 - max(a[6], b[6])), int(max(a[2], b[2]))):
+        for x in range(int(1.5 - max(a[4], b[4])), int(max(a[0], b[0]))):
+            inside = True
+            for k in range(1, SIDES, 2):
+                inside &= DIRECTIONS[k, 0] * x + DIRECTIONS[k, 1] * y < max(a[k], b[k]) - 1
+            within += inside
+            covered += inside and classes[y, x] > 0
+    return covered / within

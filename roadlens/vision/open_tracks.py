@@ -46,12 +46,14 @@ class Fragment:
 
 
 def centre_of(silhouette: np.ndarray) -> complex:
-    return complex(silhouette[0] - silhouette[4], silhouette[2] - silhouette[6]) / 2
+    right, bottom, left, top = silhouette[::2].tolist()
+    return complex(right - left, bottom - top) / 2
 
 
 def size_of(silhouette: np.ndarray) -> float:
     """The side of a square as large as the silhouette's box."""
-    return max((silhouette[0] + silhouette[4]) * (silhouette[2] + silhouette[6]), 1.0) ** 0.5
+    right, bottom, left, top = silhouette[::2].tolist()
+    return max((right + left) * (bottom + top), 1.0) ** 0.5
 
 
 class OpenTrack:
@@ -138,6 +140,8 @@ class OpenTrack:
         rows = rows[rows[:, 0] <= self.seen_s]
         if len(rows) < 3:
             return None
+        # Correcting a small vehicle's past can leave it less than nothing.
+        rows[:, 2:] += np.maximum(1 - np.tile(rows[:, 2:6] + rows[:, 6:], 2) / 2, 0)
         kind = KINDS[self.votes.argmax()] if self.votes.any() else None
         track = ImageTrack(rows[:, 0].copy(), rows[:, 2:].astype(np.float32), rows[:, 1] > 0, kind)
         return Fragment(track, self.colour, abs(self._carried))

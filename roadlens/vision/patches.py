@@ -1,13 +1,10 @@
 """What a detector finds in one frame: the outlines of road users, alone or run together."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 import cv2
 import numpy as np
-
-from roadlens.vision.silhouettes import SIDES, silhouette_of
 
 _LEAST_AREA_PX = 24
 _SPECK = np.ones((2, 2), np.uint8)
@@ -24,10 +21,6 @@ class Patches:
     outlines: list[np.ndarray]
     mask: np.ndarray
     kinds: np.ndarray | None = None
-
-    @property
-    def silhouettes(self) -> np.ndarray:
-        return np.array([silhouette_of(outline) for outline in self.outlines]).reshape(-1, SIDES)
 
 
 @dataclass(frozen=True)
@@ -46,18 +39,15 @@ class Detector(Protocol):
         """The road users in the next frame."""
 
 
-def outlines_in(
-    mask: np.ndarray, corner: tuple[int, int] = (0, 0)
-) -> Iterator[tuple[np.ndarray, float]]:
-    """The outline and area of each patch, once specks are removed and cracks are closed."""
+def outlines_in(mask: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The outlines and areas of a mask's patches, once specks are removed and cracks closed."""
     # An even kernel shifts the picture unless the second step is anchored opposite the first.
-    clean = cv2.dilate(cv2.erode(mask.view(np.uint8), _SPECK, anchor=(0, 0)), _SPECK, anchor=(1, 1))
+    clean = cv2.dilate(cv2.erode(mask, _SPECK, anchor=(0, 0)), _SPECK, anchor=(1, 1))
     clean = cv2.morphologyEx(clean, cv2.MORPH_CLOSE, _CRACK)
-    contours = cv2.findContours(clean, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE, offset=corner)[0]
-    for contour in contours:
-        area = cv2.contourArea(contour) + len(contour) / 2
-        if area >= _LEAST_AREA_PX:
-            yield contour[:, 0], area
+    contours = cv2.findContours(clean, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    areas = np.array([cv2.contourArea(contour) + len(contour) / 2 for contour in contours])
+    large = np.flatnonzero(areas >= _LEAST_AREA_PX)
+    return [contours[i][:, 0] for i in large], areas[large]
 
 
 def patches_of_boxes(corners: np.ndarray, kinds: np.ndarray, watched: np.ndarray) -> Patches:

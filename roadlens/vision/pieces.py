@@ -64,6 +64,11 @@ def _belonging(piece: ImageTrack, host: ImageTrack, usual: _UsualSizes) -> float
     rows = np.flatnonzero((piece.time_s >= host.time_s[0]) & (piece.time_s <= host.time_s[-1]))
     if len(rows) < 0.3 * len(piece.time_s):
         return 0.0
+    # Most pairs are far apart at some time, which a glance at two instants shows.
+    ends = rows[[len(rows) // 4, 3 * len(rows) // 4]]
+    there = host.silhouettes[np.searchsorted(host.time_s, piece.time_s[ends])]
+    if gaps(piece.silhouettes[ends], there).max() > 5 + 0.1 * there.sum() / 8:
+        return 0.0
     whole_life = len(rows) > 0.6 * len(piece.time_s)
     rows = rows[:: 1 + len(rows) // 24]
     a, b = piece.silhouettes[rows], silhouettes_at(host, piece.time_s[rows])

@@ -26,6 +26,8 @@ METHODS = ("combined", "background", "blocks", "features")
 
 _SIDES = ["left", "top", "right", "bottom"]
 _CORNERS = [[0, 1], [2, 1], [2, 3], [0, 3]]
+# Large pictures are analysed 12 to 22 times a second: more costs time and tells no more.
+_SMALL_PIXELS, _LEAST_STEP_S = 640 * 480, 0.045
 _AHEAD = 6  # frames that detection may be ahead of tracking
 
 BoxFinder = Callable[[Frame], np.ndarray]
@@ -127,7 +129,7 @@ class Pipeline:
         self._tracker = Tracker(features=method in ("combined", "features"))
         self._repeats = RepeatFilter()
         self._times_s, self._poses = array("d"), array("f")
-        self._pose = np.eye(3)
+        self._pose, self._shaken, self._due_s = np.eye(3), False, 0.0
 
     def run(self, frames: Iterable[Frame], boxes_of: BoxFinder | None = None) -> Iterator[int]:
         """Take in frames, and give the number of each once it is tracked."""
@@ -159,12 +161,17 @@ class Pipeline:
         self, frame: Frame, boxes_of: BoxFinder | None
     ) -> tuple[int, tuple[View, Patches] | None]:
         self._times_s.append(frame.time_s)
-        view = None if self._repeats.is_repeat(frame) else self._steadied(frame)
-        if self._poses or (view and view.shaken):
+        repeat, due = self._repeats.is_repeat(frame), frame.time_s >= self._due_s
+        # A moving camera's pose is needed for every frame, analysed or not.
+        view = self._steadied(frame) if not repeat and (due or self._shaken) else None
+        self._shaken = view.shaken if view else self._shaken
+        if self._poses or self._shaken:
             still = len(self._times_s) - 1 - len(self._poses) // 9
             self._poses.extend([*np.tile(np.eye(3).ravel(), still), *self._pose.ravel()])
-        if view is None:
+        if view is None or not due:
             return frame.number, None
+        if self._detector and view.grey.size > _SMALL_PIXELS:
+            self._due_s = frame.time_s + _LEAST_STEP_S
         if self._detector:
             return frame.number, (view, self._detector.detect(view))
         assert boxes_of is not None

@@ -1,11 +1,46 @@
-"""One patch that holds several vehicles: which part of its outline is whose."""
+"""Which patch holds which track, and which part of a shared patch's outline is whose."""
 
 import numpy as np
 
-from roadlens.vision.silhouettes import DIRECTIONS, distances, silhouette_of
+from roadlens.core.compiled import kernel
+from roadlens.vision.silhouettes import DIRECTIONS, SIDES, area_of, silhouette_of
 
 _GAIN = 0.35  # of the difference between a side as carried and as seen, taken in each frame
 _FEWEST_STRAY_PIXELS = 24
+
+
+def find_homes(expected: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each track the patch that it lies in, and for each patch the home that it goes with.
+
+    A patch goes with itself if it is a home, with a track's home if it lies within that track,
+    and else with none, which is -1.
+    """
+    homes, hosts = np.full(len(expected), -1), np.full(len(found), -1)
+    _find_homes(expected, found, homes, hosts)
+    return homes, hosts
+
+
+@kernel
+def _find_homes(
+    expected: np.ndarray, found: np.ndarray, homes: np.ndarray, hosts: np.ndarray
+) -> None:
+    for i in range(len(expected)):
+        ours, best = area_of(expected[i], expected[i]) + 1, 0.0
+        for j in range(len(found)):
+            shared = area_of(expected[i], found[j])
+            if shared > 0:
+                theirs = area_of(found[j], found[j]) + 1
+                fit = shared / (ours + theirs - shared)
+                if fit > best and (shared > 0.4 * ours or shared > 0.5 * theirs):
+                    homes[i], best = j, fit
+        if homes[i] >= 0:
+            hosts[homes[i]] = homes[i]
+    for j in range(len(found)):
+        most = np.inf if hosts[j] >= 0 else 0.6 * (area_of(found[j], found[j]) + 1)
+        for i in range(len(expected)):
+            shared = area_of(expected[i], found[j])
+            if homes[i] >= 0 and shared > most:
+                hosts[j], most = homes[i], shared
 
 
 def share_outline(
@@ -16,32 +51,56 @@ def share_outline(
     Gives them, whether each is seen on all sides, and the silhouette of a large part of the
     patch that none explains.
     """
-    outside = distances(outline, expected)
-    reach = DIRECTIONS @ outline.T + 0.5
     slack = (2.0 + 0.12 * sizes_px) * np.where(entering, 2.5, 1)
-    nearest = np.abs(outside).argmin(axis=0)
-    fitted, clear = expected.copy(), np.zeros(len(expected), bool)
-    for i, silhouette in enumerate(expected):
-        own = np.flatnonzero((nearest == i) & (outside[i] < 2 * slack[i]))
-        if len(own) < 4:
-            continue
-        extreme = own[reach[:, own].argmax(axis=1)]
-        error = reach[np.arange(len(extreme)), extreme] - silhouette
-        # A side is seen where the outline turns back there, and not where it runs on round
-        # another vehicle or round something unknown.
-        rivals = np.delete(outside[:, extreme], i, axis=0).min(axis=0, initial=np.inf)
-        seen = (rivals > 2) & (np.abs(error) < slack[i])
-        sides = DIRECTIONS[seen]
-        shift = DIRECTIONS @ np.linalg.solve(sides.T @ sides + 2 * np.eye(2), error[seen] @ sides)
-        clear[i], gain = seen.all(), 1.0 if entering[i] else _GAIN
-        fitted[i] += error if clear[i] else np.where(seen, gain * error, 0.5 * _GAIN * shift)
+    reach, stray = np.full(expected.shape, -np.inf), np.ones(len(outline), bool)
+    free, outside = np.zeros(expected.shape, bool), np.empty(len(expected))
+    _own_reach(outline.astype(float), expected, slack, outside, reach, free, stray)
+    seen = free & (np.abs(reach - expected) < slack[:, None])
+    error, clear = np.where(seen, reach - expected, 0), seen.all(axis=1)
+    # The hidden sides follow the shift that the seen ones suggest.
+    shift = error @ (DIRECTIONS @ DIRECTIONS.T) / (2 + seen.sum(axis=1, keepdims=True) / 2)
+    gain = np.where(clear | entering, 1.0, _GAIN)[:, None]
+    fitted = expected + np.where(seen, gain * error, 0.5 * _GAIN * shift)
     # No vehicle reaches beyond its patch, though a faint part of it may go unseen for a while.
-    fitted -= 0.15 * np.maximum(fitted - reach.max(axis=1), 0)
-    return fitted, clear, _unexplained(outline, outside - 2 * slack[:, None], sizes_px.min())
+    fitted -= 0.15 * np.maximum(fitted - silhouette_of(outline), 0)
+    return fitted, clear, _unexplained(outline, np.flatnonzero(stray), sizes_px.min())
 
 
-def _unexplained(outline: np.ndarray, beyond: np.ndarray, size_px: float) -> np.ndarray | None:
-    stray = np.flatnonzero(beyond.min(axis=0) > 0)
+@kernel
+def _own_reach(
+    outline: np.ndarray,
+    expected: np.ndarray,
+    slack: np.ndarray,
+    outside: np.ndarray,
+    reach: np.ndarray,
+    free: np.ndarray,
+    stray: np.ndarray,
+) -> None:
+    """How far the pixels nearest to each silhouette `reach`, and which pixels are near none.
+
+    A side is `free` where the outline turns back there, and does not run on round another vehicle.
+    """
+    for p in range(len(outline)):
+        x, y, nearest = outline[p, 0], outline[p, 1], 0
+        for i in range(len(expected)):
+            outside[i] = -np.inf
+            for k in range(SIDES):
+                beyond = DIRECTIONS[k, 0] * x + DIRECTIONS[k, 1] * y - expected[i, k]
+                outside[i] = max(outside[i], beyond)
+            stray[p] &= outside[i] > 2 * slack[i]
+            nearest = i if abs(outside[i]) < abs(outside[nearest]) else nearest
+        if outside[nearest] > 2 * slack[nearest]:
+            continue
+        alone = True
+        for i in range(len(expected)):
+            alone &= i == nearest or outside[i] > 2
+        for k in range(SIDES):
+            along = DIRECTIONS[k, 0] * x + DIRECTIONS[k, 1] * y + 0.5
+            if along > reach[nearest, k]:
+                reach[nearest, k], free[nearest, k] = along, alone
+
+
+def _unexplained(outline: np.ndarray, stray: np.ndarray, size_px: float) -> np.ndarray | None:
     fewest = max(_FEWEST_STRAY_PIXELS, 0.8 * size_px)
     if len(stray) < fewest:
         return None

@@ -14,13 +14,12 @@ from roadlens.vision.open_tracks import (
     size_of,
 )
 from roadlens.vision.patches import Patches, View
-from roadlens.vision.sharing import divide_outline, share_outline
+from roadlens.vision.sharing import divide_outline, find_homes, share_outline
 from roadlens.vision.silhouettes import (
     SIDES,
-    boxes_of,
     gaps,
     silhouette_areas,
-    touch_border,
+    silhouettes_of,
     whole_picture,
 )
 
@@ -29,7 +28,7 @@ __all__ = ["ImageTrack", "Tracker"]
 _LOST_S = 0.4  # unseen for longer, a track ends; repair may still join it to a later one
 _HIDDEN_S = 2.0  # the longest that a track without features is kept within another's patch
 _APART_S = 0.25
-_GROUP_S = 0.3
+_GROUP_S = 0.45
 _DOUBT_S = 0.5  # a sudden change of size is believed after this long
 _YOUNG_S = 0.6
 _PROVEN_S = 0.7  # alone for this long, a track is a vehicle and no piece of one
@@ -51,7 +50,7 @@ class Tracker:
         motions = self._carrier.motions(view, tracks) if self._carrier else [None] * len(tracks)
         for track, motion in zip(tracks, motions, strict=True):
             track.advance(time_s, motion)
-        found = patches.silhouettes
+        found = silhouettes_of(patches.outlines)
         unused = np.ones(len(found), bool)
         if tracks and len(found):
             if patches.kinds is None:
@@ -99,19 +98,19 @@ class Tracker:
         """Give each track the patch that it lies in, with any loose pieces within it."""
         expected = np.array([track.silhouette for track in tracks])
         visible = np.minimum(expected, whole_picture(view.grey.shape[::-1]))
-        shared = silhouette_areas(np.minimum(visible[:, None], found))
-        ours, theirs = silhouette_areas(visible)[:, None] + 1, silhouette_areas(found) + 1
-        linked = (shared > 0.4 * ours) | (shared > 0.5 * theirs)
-        fit = np.where(linked, shared / (ours + theirs - shared), 0)
-        homes = np.where(linked.any(axis=1), fit.argmax(axis=1), -1)
-        unused[homes[homes >= 0]] = False
-        within = np.where(homes[:, None] >= 0, shared / theirs, 0)
-        hosts = np.where(unused & (within.max(axis=0) > 0.6), within.argmax(axis=0), -1)
+        homes, hosts = find_homes(visible, found)
         unused[hosts >= 0] = False
-        for home in np.unique(homes[homes >= 0]):
-            members = [tracks[i] for i in np.flatnonzero(homes == home)]
-            parts = [home, *np.flatnonzero((hosts >= 0) & (homes[hosts] == home))]
-            outline = np.vstack([outlines[j] for j in parts])
+        sharers: dict[int, list[OpenTrack]] = {}
+        for track, home in zip(tracks, homes.tolist(), strict=True):
+            sharers.setdefault(home, []).append(track)
+        sharers.pop(-1, None)
+        patches = {home: [home] for home in sharers}
+        for patch, home in enumerate(hosts.tolist()):
+            if home not in (-1, patch):
+                patches[home].append(patch)
+        for home, members in sharers.items():
+            parts = patches[home]
+            outline = np.concatenate([outlines[j] for j in parts])
             if len(members) > 1:
                 members = self._distinct(view, members)
             if len(members) == 1 and not _doubtful(view, members[0], found[parts].max(axis=0)):
@@ -124,7 +123,9 @@ class Tracker:
         members = sorted(members, key=lambda track: -size_of(track.silhouette))
         kept = members[:1]
         for track in members[1:]:
-            host = min(kept, key=lambda other: gaps(other.silhouette, track.silhouette))
+            host = kept[
+                gaps(np.array([each.silhouette for each in kept]), track.silhouette).argmin()
+            ]
             if not _is_piece(view, track, host):
                 kept.append(track)
                 continue
@@ -144,9 +145,9 @@ class Tracker:
         track.single_s += view.time_s - track.last_s
         track.record(view.time_s, parts.max(axis=0), clear=True)
         loose = _loose(parts)
-        if not loose.any():
+        if loose is None:
             track.whole_s = view.time_s
-        if view.time_s - track.whole_s > _APART_S:
+        if loose is not None and view.time_s - track.whole_s > _APART_S:
             self._split(view, track, parts[~loose].max(axis=0), parts[loose].max(axis=0))
         else:
             self._regroup(view, track, outline)
@@ -191,7 +192,9 @@ class Tracker:
 
 def _at_border(view: View, track: OpenTrack) -> bool:
     margin = 12 * view.shaken + 0.1 * abs(track.velocity)
-    return bool(touch_border(boxes_of(track.silhouette + margin), view.grey.shape[::-1]))
+    right, bottom, left, top = track.silhouette[::2].tolist()
+    height, width = view.grey.shape
+    return min(-left, -top, width - 1 - right, height - 1 - bottom) < 1 + margin
 
 
 def _doubtful(view: View, track: OpenTrack, silhouette: np.ndarray) -> bool:
@@ -204,23 +207,23 @@ def _doubtful(view: View, track: OpenTrack, silhouette: np.ndarray) -> bool:
     return not _at_border(view, track)
 
 
-def _loose(parts: np.ndarray) -> np.ndarray:
-    """Which of a track's patches lie too far from the first to be of the same vehicle."""
-    loose = np.arange(len(parts)) > 0
-    if len(parts) > 1:
-        # A pole parts a vehicle by a few pixels; only small bits lie further off.
-        large = silhouette_areas(parts) > 0.3 * silhouette_areas(parts[0])
-        reach = 2 + np.where(large, 0.04, 0.2) * size_of(parts[0])
-        for _ in range(2):
-            loose &= gaps(parts[~loose].max(axis=0), parts) > reach
-    return loose
+def _loose(parts: np.ndarray) -> np.ndarray | None:
+    """Which of a track's patches, if any, lie too far from the first to be of the same vehicle."""
+    if len(parts) == 1:
+        return None
+    # A pole parts a vehicle by a few pixels; only small bits lie further off.
+    areas, loose = silhouette_areas(parts), np.arange(len(parts)) > 0
+    reach = 2 + np.where(areas > 0.3 * areas[0], 0.04, 0.2) * size_of(parts[0])
+    for _ in range(2):
+        loose &= gaps(parts[~loose].max(axis=0), parts) > reach
+    return loose if loose.any() else None
 
 
 def _is_piece(view: View, track: OpenTrack, host: OpenTrack) -> bool:
     """Whether a track is only a part of the larger one whose patch it shares."""
-    area = silhouette_areas(track.silhouette)
-    inside = silhouette_areas(np.minimum(track.silhouette, host.silhouette)) / (area + 1)
-    small = area < 0.25 * silhouette_areas(host.silhouette)
+    pair = track.silhouette, host.silhouette
+    area, host_area, shared = silhouette_areas(np.array([*pair, np.minimum(*pair)])).tolist()
+    inside, small = shared / (area + 1), area < 0.25 * host_area
     speed = max(abs(track.velocity), abs(host.velocity))
     together = abs(track.velocity - host.velocity) < 0.25 * speed + 0.05 * size_of(host.silhouette)
     age_s = view.time_s - max(track.first_s, host.first_s)
