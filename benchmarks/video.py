@@ -1,4 +1,4 @@
-"""Video accuracy and speed: labelled footage, and plain MOG2.
+"""Video accuracy on labelled footage by each method, and speed beside plain MOG2.
 
 python -m benchmarks.video
 """
@@ -6,27 +6,31 @@ python -m benchmarks.video
 import runpy
 import tempfile
 import time
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 import pandas as pd
 
-from roadlens.ingest.video_files import write_mot_tracks
+from roadlens.ingest.video_files import open_video
+from roadlens.ingest.video_output import write_mot_tracks, write_video
+from roadlens.vision.pipeline import METHODS
 from roadlens.workflows.video import survey_video
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+CLIPS = SHARED / "data/video"
 
 
-def highway(folder):
-    sequence = SHARED / "data/video/cdnet-highway"
-    survey = survey_video(sequence / "video.mp4", lines=[(0, 190, 320, 190)])
-    write_mot_tracks(survey.boxes, folder / "tracks.txt")
+def highway(folder, method):
+    sequence = CLIPS / "cdnet-highway"
+    survey = survey_video(sequence / "video.mp4", lines=[(0, 190, 320, 190)], method=method)
+    write_mot_tracks(survey.filmed_boxes, folder / "tracks.txt")
     score = runpy.run_path(str(SHARED / "score/tracks.py"))["score"]
     scores = score(sequence, folder / "tracks.txt")
     counted = len(survey.crossings.query("frame >= 470 and direction == 'down'"))
     print(
-        f"cdnet-highway: MOTA {scores['mota']:.3f}, IDF1 {scores['idf1']:.3f}, "
+        f"cdnet-highway, {method}: MOTA {scores['mota']:.3f}, IDF1 {scores['idf1']:.3f}, "
         f"{scores['switches']} switches, {counted} counted of "
         f"{len(pd.read_csv(sequence / 'gt/crossings.csv'))}"
     )
@@ -41,27 +45,38 @@ def plain_mog2(clip):
         cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
 
 
-def junction():
-    clip = SHARED / "data/video/brest-junction/video.mp4"
-    start = time.perf_counter()
-    survey = survey_video(clip, points=clip.with_name("control_points.csv"))
-    surveyed = time.perf_counter()
-    plain_mog2(clip)
-    frames = survey.video.frame_count
+def speed(name, clip, **options):
+    """Both decode the clip. The median of three turns each."""
+    ours, theirs = [], []
+    for _ in range(3):
+        start = time.perf_counter()
+        frames = survey_video(clip, **options).video.frame_count
+        surveyed = time.perf_counter()
+        plain_mog2(clip)
+        ours.append(frames / (surveyed - start))
+        theirs.append(frames / (time.perf_counter() - surveyed))
     print(
-        f"brest-junction, 1280 x 720: {frames / (surveyed - start):.0f} frames/s, "
-        f"plain MOG2 {frames / (time.perf_counter() - surveyed):.0f} frames/s; "
-        f"median speed {survey.tracks['speed_mps'].median() * 3.6:.0f} km/h"
+        f"{name}, 1280 x 720: {np.median(ours):.0f} frames/s, plain MOG2 {np.median(theirs):.0f}: "
+        f"{np.median(ours) / np.median(theirs):.2f} times"
     )
 
 
+def enlarged(name, folder):
+    frames = islice(open_video(CLIPS / name / "video.mp4").frames((1280, 720)), 500)
+    write_video(folder / f"{name}.mp4", (frame.image for frame in frames), fps=30)
+    return folder / f"{name}.mp4"
+
+
 def main():
+    if not SHARED.is_dir():
+        raise SystemExit("The recordings are not in ../shared.")
     with tempfile.TemporaryDirectory() as name:
-        if not SHARED.is_dir():
-            print("The real recordings are not in ../shared, so they are not scored.")
-            return
-        highway(Path(name))
-        junction()
+        for method in METHODS:
+            highway(Path(name), method)
+        brest = CLIPS / "brest-junction"
+        speed("brest-junction", brest / "video.mp4", points=brest / "control_points.csv")
+        for clip in ("cdnet-highway", "opendatacam-street"):
+            speed(f"{clip}, enlarged", enlarged(clip, Path(name)))
 
 
 if __name__ == "__main__":

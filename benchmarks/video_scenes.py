@@ -10,7 +10,7 @@ from roadlens import Simulation, make_scenario
 from roadlens.core.completion import complete_trajectories
 from roadlens.core.trajectories import COLUMNS
 from roadlens.ingest.trajectory_files import write_trajectories
-from roadlens.ingest.video_files import write_video
+from roadlens.ingest.video_output import write_video
 from roadlens.simulation.synthetic.camera import (
     Sunlight,
     SyntheticCamera,

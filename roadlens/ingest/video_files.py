@@ -25,10 +25,7 @@ from roadlens.ingest.video_clips import (
     seek_frames,
     upright,
 )
-from roadlens.ingest.video_output import write_mot_tracks, write_video
 from roadlens.vision.frames import Frame
-
-__all__ = ["Video", "open_video", "write_mot_tracks", "write_video"]
 
 # Only for choosing among the files of a folder; the format itself is recognised by content.
 _PICTURES = {".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp"}

@@ -13,7 +13,8 @@ import pandas as pd
 
 def write_video(path: Path, images: Iterable[np.ndarray], *, fps: float) -> None:
     """Encode BGR pictures of one even width and height as H.264."""
-    with av.open(str(path), "w") as container:
+    # With the index first, a browser starts to play before it has the whole file.
+    with av.open(str(path), "w", container_options={"movflags": "faststart"}) as container:
         stream = container.add_stream(
             "libx264",
             rate=Fraction(fps).limit_denominator(1001),

@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 
 # Larger pictures cost time and add little: a car is still some tens of pixels long.
-WORKING_PIXELS = 960 * 540
+WORKING_PIXELS = 768 * 432
+COARSEST_M_PER_PIXEL = 0.65  # at that size; where a pixel covers more road, nothing is measured
 _LONGEST_REPEAT_S = 0.25
 _COMPARED_PIXELS = 480 * 270
 _CADENCE_FRAMES = 30  # repeats that are further apart are accidents, not a change of rate

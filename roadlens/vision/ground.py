@@ -14,7 +14,7 @@ from roadlens.core.trajectories import COLUMNS, TYPICAL_SIZE_M
 from roadlens.vision.calibration import Calibration
 from roadlens.vision.courses import Course, headings_and_pace, rough_places, smooth_course
 from roadlens.vision.footprints import TYPICAL_CAR, Body, find_sun, fit_body
-from roadlens.vision.frames import working_size
+from roadlens.vision.frames import COARSEST_M_PER_PIXEL, working_size
 from roadlens.vision.sides import Sides, sides_of
 from roadlens.vision.silhouettes import centres, touch_border
 from roadlens.vision.tracking import ImageTrack
@@ -24,7 +24,6 @@ TOO_FAR = "too far from the camera"
 TOO_BRIEF = "not in clear view for long enough"
 TOO_POOR = "too unsteady in shape or motion"
 
-_COARSEST_M_PER_PIXEL = 0.65  # at the size at which the video is analysed
 _SHORTEST_S = 0.8
 _FEWEST_POSITIONS = 5
 _LEAST_TRAVEL_M = 2.0
@@ -64,7 +63,7 @@ class _Sighting:
 
     def views(self, places: np.ndarray, count: int) -> np.ndarray:
         """Good frames, spread along the way, so that a long wait counts as one view."""
-        near = self.pixel_m < _COARSEST_M_PER_PIXEL
+        near = self.pixel_m < COARSEST_M_PER_PIXEL
         choices = (self.whole & near, self.whole, self.track.clear, self.pixel_m > 0)
         rows = np.flatnonzero(next(good for good in choices if good.sum() >= 3))
         steps = np.abs(np.diff(places, prepend=places[0])).clip(0.01, 1.0) / self.pixel_m
@@ -102,7 +101,7 @@ def _sighting(
 ) -> _Sighting | None:
     pixel_m = calibration.metres_per_pixel(centres(track.boxes)) * size[0] / working_size(size)[0]
     # What is far is only needed to name the kind of a track that never comes near.
-    near = pixel_m < _COARSEST_M_PER_PIXEL
+    near = pixel_m < COARSEST_M_PER_PIXEL
     rows = near if near.sum() >= _FEWEST_POSITIONS else np.isfinite(pixel_m)
     if rows.sum() < _FEWEST_POSITIONS:
         return None
@@ -149,13 +148,13 @@ def _measure(
         reach_m, wheeled = body.reach_m(sides, heading), body.kind != "pedestrian"
         return smooth_course(track.time_s, sides, reach_m, track.clear, start, wheeled=wheeled)
 
-    if measurable and pixel_m < _COARSEST_M_PER_PIXEL:
+    if measurable and pixel_m < COARSEST_M_PER_PIXEL:
         course = course_of(body, heading, None)
         rows = seen.views(course.places, _VIEWS)
         views = sides[rows].as_ragged_as(course.misses_m[rows])
         body = fit_body(views, course.heading[rows], pace_mps, sun, track.kind)
     # A patch of a few pixels is as likely a glint on a distant car as a pedestrian or a cycle.
-    if pixel_m >= min(0.08 + 0.15 * body.size_m[0], _COARSEST_M_PER_PIXEL):
+    if pixel_m >= min(0.08 + 0.15 * body.size_m[0], COARSEST_M_PER_PIXEL):
         return "car" if body.kind == "motorcycle" else body.kind, TOO_FAR
     if not measurable:
         return body.kind, TOO_BRIEF

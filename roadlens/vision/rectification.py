@@ -6,9 +6,8 @@ import cv2
 import numpy as np
 
 from roadlens.vision.calibration import Calibration
-from roadlens.vision.frames import working_size
+from roadlens.vision.frames import COARSEST_M_PER_PIXEL, working_size
 
-_COARSEST_M = 0.65  # of road to an analysed pixel; beyond it no vehicle is measured
 _SAMPLES = 160
 
 
@@ -36,7 +35,7 @@ def rectify(image: np.ndarray, calibration: Calibration, longest_px: int = 1200)
     height, width = image.shape[:2]
     trusted = np.arange(len(calibration.points.pixels)) != calibration.suspect
     coarsest_m = max(
-        _COARSEST_M * working_size((width, height))[0] / width,
+        COARSEST_M_PER_PIXEL * working_size((width, height))[0] / width,
         1.2 * np.nanmax(calibration.metres_per_pixel(calibration.points.pixels[trusted])),
     )
     samples = _grid(np.linspace(0, width - 1, _SAMPLES), np.linspace(0, height - 1, _SAMPLES))

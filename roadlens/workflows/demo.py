@@ -12,7 +12,7 @@ from roadlens.core.completion import complete_trajectories
 from roadlens.core.coordinates import metric_crs, project, unproject
 from roadlens.core.errors import InputError
 from roadlens.core.progress import progress
-from roadlens.ingest.video_files import write_video
+from roadlens.ingest.video_output import write_video
 from roadlens.reports.exports import write_csv
 from roadlens.simulation.synthetic.camera import SyntheticCamera, render_frames
 from roadlens.simulation.synthetic.drive import synthetic_drive

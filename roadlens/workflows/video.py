@@ -6,7 +6,7 @@ from typing import Any
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.trajectory_files import write_trajectories
-from roadlens.ingest.video_files import write_mot_tracks
+from roadlens.ingest.video_output import write_mot_tracks
 from roadlens.vision.ground import MEASURED
 from roadlens.workflows.results import Result, result_folder
 from roadlens.workflows.video_counts import write_counts

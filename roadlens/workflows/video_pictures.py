@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import av
 import numpy as np
 
 from roadlens.core.progress import progress
-from roadlens.ingest.video_files import write_video
+from roadlens.ingest.video_output import write_video
 from roadlens.reports.page import Page
 from roadlens.reports.video import Clip, Pictures, video_page
 from roadlens.reports.video_calibration import rectified_png
@@ -139,22 +138,6 @@ def _write_film(
                 advance(1)
 
         write_video(path, _at_steady_rate(drawn(), fps), fps=fps)
-    _put_index_first(path)
-
-
-def _put_index_first(path: Path) -> None:
-    """A browser can then start to play before it has the whole file. Nothing is encoded again."""
-    plain = path.rename(path.with_suffix(".plain"))
-    with (
-        av.open(str(plain)) as source,
-        av.open(str(path), "w", options={"movflags": "faststart"}) as target,
-    ):
-        stream = target.add_stream_from_template(source.streams.video[0])
-        for packet in source.demux():
-            if packet.size:
-                packet.stream = stream
-                target.mux(packet)
-    plain.unlink()
 
 
 def _at_steady_rate(timed: Iterable[tuple[float, np.ndarray]], fps: float) -> Iterator[np.ndarray]:

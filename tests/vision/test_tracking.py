@@ -3,34 +3,55 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from roadlens.vision.counting import CountLine, find_crossings
-from roadlens.vision.detection import BackgroundDetector
+from roadlens.core.compiled import limited_threads
 from roadlens.vision.frames import Frame
-from roadlens.vision.pipeline import crowding, track_frames
+from roadlens.vision.pipeline import METHODS, Pipeline, crowding
 
 ROAD = np.random.default_rng(0).normal(120, 3, (100, 240, 1)).repeat(3, 2).astype(np.uint8)
+SIDES = ["left", "top", "right", "bottom"]
 
 
 def picture(*corners, gain=1.0):
-    """Cars of 24 x 12 pixels with a windscreen and a shadow."""
+    """Cars of 24 x 12 pixels with a windscreen, lamps and a shadow."""
     image = ROAD.copy()
     for x, y in corners:
         cv2.rectangle(image, (x + 4, y + 6), (x + 27, y + 17), (75, 75, 75), -1)
     for x, y in corners:
         cv2.rectangle(image, (x, y), (x + 23, y + 11), (40, 40, 190), -1)
         cv2.rectangle(image, (x + 14, y + 2), (x + 18, y + 9), (20, 20, 20), -1)
+        cv2.rectangle(image, (x + 4, y + 3), (x + 8, y + 8), (200, 200, 200), -1)
     return cv2.convertScaleAbs(image, alpha=gain)
 
 
-def follow(images):
+def follow(images, boxes_of=None, **options):
+    pipeline = Pipeline(images[::2], (240, 100), outside=boxes_of is not None, **options)
     frames = [Frame(i + 1, i / 10, image) for i, image in enumerate(images)]
-    return track_frames(frames, BackgroundDetector(images[::2]))
+    assert list(pipeline.run(frames, boxes_of)) == [frame.number for frame in frames]
+    return pipeline.finish()
+
+
+def travels(tracking):
+    return sorted(track.boxes[-1, 0] - track.boxes[0, 0] for track in tracking.tracks)
 
 
 def test_a_box_holds_the_car_without_its_shadow_while_exposure_drifts():
     boxes = follow([picture((10 + 5 * i, 40), gain=1.2 - i / 80) for i in range(36)]).boxes()
     expected = [(9.5 + 5 * i, 39.5, 33.5 + 5 * i, 51.5) for i in range(36)]
-    assert boxes[["left", "top", "right", "bottom"]].to_numpy() == pytest.approx(np.array(expected))
+    assert boxes[SIDES].to_numpy() == pytest.approx(np.array(expected), abs=0.01)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_alone_follows_two_cars_at_their_speeds(method):
+    images = [picture((10 + 4 * i, 20), (200 - 3 * i, 65)) for i in range(40)]
+    tracks = follow(images, method=method).tracks
+    speeds = [np.polyfit(t.time_s, t.boxes[:, ::2].mean(axis=1), 1)[0] for t in tracks]
+    assert sorted(speeds) == pytest.approx([-30, 40], rel=0.05)
+
+
+def test_cars_on_a_plain_road_do_not_drag_the_picture_along():
+    tracking = follow([picture((10 + 4 * i, 20), (40 + 4 * i, 65)) for i in range(40)])
+    assert tracking.to_frame is None
+    assert travels(tracking) == pytest.approx([156, 156])
 
 
 def test_a_car_that_waits_for_most_of_the_clip_is_seen_from_the_start_and_leaves_no_ghost():
@@ -38,10 +59,30 @@ def test_a_car_that_waits_for_most_of_the_clip_is_seen_from_the_start_and_leaves
     assert track.time_s[[0, -1]] == pytest.approx([0, 6.9])
 
 
+@pytest.mark.parametrize("method", ["combined", "blocks"])
+def test_a_car_that_waits_at_a_red_light_is_one_track(method):
+    places = np.cumsum(np.r_[np.linspace(6, 0, 25), np.zeros(60), np.linspace(0, 6, 25)])
+    tracking = follow([picture((10 + round(x), 40)) for x in places], method=method)
+    assert travels(tracking) == pytest.approx([144], abs=15)
+
+
 def test_cars_that_touch_in_passing_keep_their_identities():
-    tracks = follow([picture((10 + 4 * i, 40), (200 - 4 * i, 49)) for i in range(46)]).tracks
-    assert sorted(t.boxes[-1, 0] - t.boxes[0, 0] for t in tracks) == pytest.approx([-180, 180])
-    assert not any(track.clear.all() for track in tracks)
+    tracking = follow([picture((10 + 4 * i, 40), (200 - 4 * i, 49)) for i in range(46)])
+    assert travels(tracking) == pytest.approx([-180, 180])
+    assert not any(track.clear.all() for track in tracking.tracks)
+
+
+def test_a_car_that_brakes_while_it_touches_another_is_carried_by_its_features():
+    places = 10 + np.cumsum(np.r_[np.full(20, 5), np.linspace(5, 1, 10), np.ones(20)]).round()
+    images = [picture((40 + 2 * i, 49), (int(x), 39)) for i, x in enumerate(places)]
+    braking = min(follow(images).tracks, key=lambda track: track.boxes[0, 1])
+    assert braking.clear.mean() < 0.7
+    assert braking.boxes[:, 0] == pytest.approx(places - 0.5, abs=2.5)
+
+
+def test_cars_that_come_into_view_touching_are_two_from_the_start():
+    tracking = follow([picture((10 + 3 * i, 40), (22 + 4 * i, 50)) for i in range(45)])
+    assert travels(tracking) == pytest.approx([132, 176], abs=4)
 
 
 def test_a_car_hidden_for_a_moment_is_one_track():
@@ -60,21 +101,30 @@ def test_a_flashing_sign_is_no_road_user():
 
 def test_repeated_frames_give_no_standstill():
     tracking = follow([picture((10 + 6 * (2 * i // 3), 40)) for i in range(2, 48)])
+    (track,) = tracking.tracks
     assert tracking.repeated_frames == 15
-    assert np.diff(tracking.tracks[0].boxes[:, 0]) == pytest.approx(6)
+    assert (np.diff(track.boxes[:, 0]) / np.diff(track.time_s))[2:-2] == pytest.approx(40, rel=0.1)
+
+
+def test_outside_boxes_are_tracked_through_a_missed_stretch_and_name_the_kind():
+    def boxes_of(frame):
+        left = 9.5 + 4 * (frame.number - 1)
+        rows = [(left, 39.5, left + 24, 51.5, 0.9, 0)] * (not 15 < frame.number < 21)
+        return np.array(rows).reshape(-1, 6)
+
+    tracking = follow([picture((10 + 4 * i, 40)) for i in range(40)], boxes_of)
+    assert [track.kind for track in tracking.tracks] == ["car"]
+    assert tracking.boxes()["left"].to_numpy() == pytest.approx(9.5 + 4 * np.arange(40), abs=0.3)
+
+
+def test_the_number_of_threads_changes_no_box():
+    images = [picture((10 + 4 * i, 40), (200 - 4 * i, 49)) for i in range(46)]
+    with limited_threads(1):
+        single = follow(images).boxes()
+    with limited_threads(2):
+        pd.testing.assert_frame_equal(follow(images).boxes(), single, check_exact=True)
 
 
 def test_crowding_is_the_share_of_boxes_that_overlap_another():
     rows = [(1, 0, 0, 9, 9), (1, 5, 5, 14, 14), (1, 20, 0, 29, 9), (2, 0, 0, 9, 9)]
-    assert crowding(pd.DataFrame(rows, columns=["frame", "left", "top", "right", "bottom"])) == 0.5
-
-
-def test_dithering_counts_once_and_two_abreast_count_twice():
-    rows = [
-        (frame, frame / 10, track, x - 10, y - 10, x + 10, y + 10)
-        for track, x in [(1, 20), (2, 60), (3, 150)]
-        for frame, y in enumerate([20, 49, 51, 48, 52, 49, 53, 80], 1)
-    ]
-    columns = ["frame", "time_s", "track_id", "left", "top", "right", "bottom"]
-    found = find_crossings(pd.DataFrame(rows, columns=columns), [CountLine("a", (0, 50), (99, 50))])
-    assert found[["track_id", "direction"]].to_numpy().tolist() == [[1, "down"], [2, "down"]]
+    assert crowding(pd.DataFrame(rows, columns=["frame", *SIDES])) == 0.5

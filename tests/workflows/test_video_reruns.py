@@ -12,7 +12,7 @@ import pytest
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.correction_files import correction_row
-from roadlens.ingest.video_files import write_video
+from roadlens.ingest.video_output import write_video
 from roadlens.vision.corrections import Correction
 from roadlens.workflows import video_tracking
 from roadlens.workflows.video import run_video, survey_video
