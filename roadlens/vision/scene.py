@@ -50,16 +50,21 @@ def empty_scene(samples: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def median_picture(images: Sequence[np.ndarray]) -> np.ndarray:
-    """The median of 8-bit pictures, found bit by bit: much quicker than sorting each pixel."""
-    median = np.zeros_like(images[0])
+    median = np.empty_like(images[0])
     for top in range(0, len(median), 32):  # strips stay in the cache
-        strips, strip = (
-            np.stack([image[top : top + 32] for image in images]),
-            median[top : top + 32],
-        )
-        for bit in (128, 64, 32, 16, 8, 4, 2, 1):
-            at_least = (strips >= strip + np.uint8(bit)).view(np.uint8).sum(axis=0, dtype=np.uint8)
-            strip += (at_least > len(images) // 2) * np.uint8(bit)
+        median[top : top + 32] = median_of(np.stack([image[top : top + 32] for image in images]))
+    return median
+
+
+def median_of(stack: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
+    """Of the valid 8-bit values along the first axis. Bit by bit is much quicker than sorting."""
+    half: int | np.ndarray = len(stack) // 2
+    if valid is not None:
+        valid = valid.reshape(valid.shape + (1,) * (stack.ndim - valid.ndim))
+        stack, half = np.where(valid, stack, np.uint8(255)), valid.sum(axis=0, dtype=np.uint8) // 2
+    median = np.zeros_like(stack[0])
+    for bit in 128 >> np.arange(8, dtype=np.uint8):
+        median += bit * ((stack < median + bit).view(np.uint8).sum(axis=0, dtype=np.uint8) <= half)
     return median
 
 

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from roadlens.vision.registration import Fit, View, displacement, rescaled
+from roadlens.vision.scene import median_of
 from roadlens.vision.static_scene import (
     FEWEST_PATCHES,
     GOOD_SUPPORT,
@@ -20,7 +21,6 @@ from roadlens.vision.static_scene import (
     learn_scene,
     locate,
     median_view,
-    valid_median,
 )
 from roadlens.vision.warping import covered, paint, warp_back
 
@@ -107,7 +107,7 @@ class Stabiliser:
         rows, columns = np.nonzero(~masks.all(axis=0) & masks.any(axis=0))
         stack, valid = np.array(images), masks[:, rows, columns]
         border = stack[:, rows, columns]
-        stack[:, rows, columns] = np.where(valid[..., None], border, valid_median(border, valid))
+        stack[:, rows, columns] = np.where(valid[..., None], border, median_of(border, valid))
         return list(stack)
 
     def align(self, image: np.ndarray) -> Aligned:

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from roadlens.vision.registration import Fit, View, displacement, pyramid, rescaled
+from roadlens.vision.scene import median_of, median_picture
 from roadlens.vision.warping import covered, rectangle, warp_back
 
 IDENTITY = np.eye(3)
@@ -63,6 +64,8 @@ def learn_scene(greys: list[np.ndarray]) -> tuple[View | None, list[np.ndarray |
             break
     else:
         return None, [IDENTITY] * len(greys), True
+    if _follows_traffic(greys, fits):
+        return None, [IDENTITY] * len(greys), True
     for turn in range(_TURNS):
         back = np.linalg.inv(fits[0].pose) if holds(fits[0]) else IDENTITY
         poses = [fit.pose @ back for fit in fits]
@@ -84,22 +87,24 @@ def learn_scene(greys: list[np.ndarray]) -> tuple[View | None, list[np.ndarray |
     return view, [fit.pose if holds(fit) else None for fit in fits], holds(fits[0])
 
 
+def _follows_traffic(greys: list[np.ndarray], fits: list[Fit]) -> bool:
+    """On a plain road all the detail is in the vehicles, and the poses run off with them.
+
+    A camera that really swung so far would not give nearly the same picture each time.
+    """
+    shape = greys[0].shape
+    shifts = [displacement(fit.pose, shape) for fit in fits if holds(fit)]
+    if np.median(shifts) < 0.1 * max(shape):
+        return False
+    usual = median_picture(greys)
+    return bool(np.mean([cv2.absdiff(grey, usual) < 10 for grey in greys]) > 0.85)
+
+
 def median_view(greys: Sequence[np.ndarray], poses: Sequence[np.ndarray]) -> View:
     stack = np.array([warp_back(grey, pose) for grey, pose in zip(greys, poses, strict=True)])
     valid = np.array([covered(pose, greys[0].shape) for pose in poses]) > 0
     usable = valid.sum(axis=0) > 0.3 * len(greys)
-    return View(valid_median(stack, valid | ~usable), usable.astype(np.uint8))
-
-
-def valid_median(stack: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Along the first axis, of the valid values. Found bit by bit, which is faster than sorting."""
-    valid = valid.reshape(valid.shape + (1,) * (stack.ndim - valid.ndim))
-    stack = np.where(valid, stack, np.uint8(255))
-    half = valid.sum(axis=0, dtype=np.uint16) // 2
-    median = np.zeros_like(stack[0])
-    for bit in 128 >> np.arange(8, dtype=np.uint8):
-        median += bit * ((stack < median + bit).sum(axis=0, dtype=np.uint16) <= half)
-    return median
+    return View(median_of(stack, valid | ~usable), usable.astype(np.uint8))
 
 
 def find_captions(

@@ -6,8 +6,8 @@ import pytest
 
 from roadlens.ingest.video_files import open_video
 from roadlens.vision import stabilisation
+from roadlens.vision.scene import median_of
 from roadlens.vision.stabilisation import Stabiliser
-from roadlens.vision.static_scene import valid_median
 
 SIZE = (240, 180)
 GRID = np.mgrid[20:221:50, 20:161:35].reshape(2, -1).T[None].astype(float)
@@ -147,4 +147,4 @@ def test_the_median_leaves_out_what_is_not_valid():
     values = rng.integers(0, 256, (9, 500), np.uint8)
     valid = rng.random((9, 500)) > 0.3
     expected = [np.sort(v[ok])[ok.sum() // 2] for v, ok in zip(values.T, valid.T, strict=True)]
-    assert valid_median(values, valid).tolist() == expected
+    assert median_of(values, valid).tolist() == expected

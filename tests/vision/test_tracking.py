@@ -49,9 +49,10 @@ def test_each_method_alone_follows_two_cars_at_their_speeds(method):
 
 
 def test_cars_on_a_plain_road_do_not_drag_the_picture_along():
-    tracking = follow([picture((10 + 4 * i, 20), (40 + 4 * i, 65)) for i in range(40)])
+    cars = [[(10 + 4 * i + x, y) for x, y in ((0, 10), (30, 40), (5, 70))] for i in range(40)]
+    tracking = follow([np.where(picture(*at) == ROAD, 120, picture(*at)) for at in cars])
     assert tracking.to_frame is None
-    assert travels(tracking) == pytest.approx([156, 156])
+    assert travels(tracking) == pytest.approx([156] * 3)
 
 
 def test_a_car_that_waits_for_most_of_the_clip_is_seen_from_the_start_and_leaves_no_ghost():
