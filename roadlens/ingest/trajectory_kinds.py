@@ -1,4 +1,4 @@
-"""The words that files use for kinds of road user."""
+"""Translate a file's column of kinds of road user."""
 
 import re
 from collections.abc import Mapping
@@ -6,21 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from roadlens.core.kind_words import kind_of_word
 from roadlens.core.trajectories import KINDS
 from roadlens.ingest.tables import header_key
 from roadlens.ingest.trajectory_options import option
-
-_WORDS = {
-    "car": "auto automobile passenger passengercar sedan suv taxi pkw voiture",
-    "van": "minivan pickup pickuptruck lgv lcv delivery deliveryvan lighttruck mediumvehicle",
-    "truck": "lorry hgv ogv ogv1 ogv2 heavyvehicle heavytruck semi semitrailer trailer truckbus "
-    "truckwithtrailer lkw camion",
-    "bus": "buses coach minibus psv",
-    "motorcycle": "motorbike motorcyclist moped moto ptw motorrad",
-    "bicycle": "bike cycle cyclist bicyclist ebike pedalcycle cargobike fahrrad",
-    "pedestrian": "ped person people walker",
-}
-_KIND_OF = {word: kind for kind in KINDS for word in (kind, *_WORDS.get(kind, "").split())}
 
 
 def standard_kinds(
@@ -31,7 +20,7 @@ def standard_kinds(
     codes, unknown = [], []
     for word in written.categories:
         key = header_key(re.sub(r"\.0+$", "", word))
-        kind = own.get(key) or _KIND_OF.get(key) or _KIND_OF.get(key.removesuffix("s"))
+        kind = own.get(key) or kind_of_word(key)
         codes.append(KINDS.index(kind) if kind else -1)
         if kind is None:
             unknown.append(repr(word[:30]))

@@ -10,6 +10,7 @@ import numpy as np
 
 from roadlens.core.compiled import thread_count
 from roadlens.core.errors import InputError, naming_file
+from roadlens.core.kind_words import kind_of_word
 from roadlens.core.trajectories import KINDS
 from roadlens.vision.frames import Frame
 from roadlens.vision.road_user_boxes import one_box_each, within_picture
@@ -19,14 +20,13 @@ _USUAL_SIDE = 640
 _NO_ROAD_USER = -2
 _COCO_CLASSES = 80
 _COCO_NAMES = {0: "person", 1: "bicycle", 2: "car", 3: "motorcycle", 5: "bus", 7: "truck"}
-# Class names of COCO, Pascal VOC, KITTI, BDD and VisDrone that differ from ours.
-_KIND_OF = {
-    **{kind: index for index, kind in enumerate(KINDS)},
-    **dict.fromkeys(("person", "people", "rider"), KINDS.index("pedestrian")),
-    **dict.fromkeys(("bike", "cyclist"), KINDS.index("bicycle")),
-    **dict.fromkeys(("motorbike", "motor", "moped", "motorcyclist"), KINDS.index("motorcycle")),
-    "lorry": KINDS.index("truck"),
+# Detectors' classes that are not read as in a table of road users. -1 leaves the kind open.
+_DATA_SET_CLASSES = {
+    "rider": KINDS.index("pedestrian"),
+    "motor": KINDS.index("motorcycle"),
     **dict.fromkeys(("vehicle", "tricycle", "awningtricycle"), -1),
+    # Boxed apart from what pulls them, so they would be counted as a second vehicle.
+    **dict.fromkeys(("trailer", "semitrailer"), _NO_ROAD_USER),
 }
 _EXPORT = "export a YOLOX or YOLOv8 detector to ONNX, for one picture at a time and without NMS"
 
@@ -123,14 +123,20 @@ class OnnxDetector:
             )
             return np.full(count, -1)
         names = names or [_COCO_NAMES.get(index, "") for index in range(count)]
-        keys = [re.sub(r"[^a-z]", "", name.casefold()) for name in names]
-        kinds = [_KIND_OF.get(key, _KIND_OF.get(key[:-1] * key.endswith("s"))) for key in keys]
-        if all(kind is None for kind in kinds):
+        kinds = np.array([_kind_of_class(name) for name in names])
+        if (kinds == _NO_ROAD_USER).all():
             raise InputError(
                 f"none of the model's classes is a road user: {', '.join(names[:8])[:200]}",
                 remedy=f"use a model with classes such as {', '.join(KINDS)}",
             )
-        return np.array([_NO_ROAD_USER if kind is None else kind for kind in kinds])
+        return kinds
+
+
+def _kind_of_class(name: str) -> int:
+    word = re.sub(r"[^a-z0-9]", "", name.casefold())
+    kind = kind_of_word(word)
+    usual = KINDS.index(kind) if kind else _NO_ROAD_USER
+    return _DATA_SET_CLASSES.get(word.removesuffix("s"), usual)
 
 
 def _open(path: Path) -> Any:

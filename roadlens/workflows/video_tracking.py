@@ -31,7 +31,12 @@ CHECKPOINT_EVERY_S = 30.0  # of work
 CHECKPOINTS = ".checkpoints"
 _BACKGROUND_SAMPLES = 25
 _BACKGROUND_SPAN_S = 90.0  # about one signal cycle, so that every lane is seen empty
-_TRACKING_CODE = ("vision/*.py", "ingest/video_*.py", "ingest/detection_files.py")
+_TRACKING_CODE = (
+    "vision/*.py",
+    "ingest/video_*.py",
+    "ingest/detection_files.py",
+    "core/kind_words.py",
+)
 
 
 def track_video(inputs: VideoInputs, result: Result | None = None) -> tuple[Tracking, int]:

@@ -126,6 +126,16 @@ def test_an_open_input_follows_the_video_and_names_come_from_the_model(tmp_path)
     assert detector.boxes(frame()) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [("Taxi", [CAR]), ("OGV-1", [TRUCK]), ("motor", [MOTORCYCLE]), ("trailer", [])],
+)
+def test_class_names_are_read_like_the_kinds_in_a_table(tmp_path, name, kinds):
+    names = ["car", "b", name, "c", "d", "e", "f", "g", "tree"]
+    path = model(tmp_path, "v8", classes=9, metadata={"names": str(names)})
+    assert OnnxDetector(path, SIZE).boxes(frame())[:, 5].tolist() == kinds
+
+
 def test_unnamed_classes_are_not_taken_for_coco(tmp_path):
     detector = OnnxDetector(model(tmp_path, "x", classes=9), SIZE)
     assert detector.boxes(frame())[:, 5].tolist() == [-1, -1]
