@@ -55,6 +55,7 @@ class Outcome:
     text: str
     track_id: int | None = None
     other_track_id: int | None = None
+    gap_s: float = 0.0  # of a merge: how long neither track was seen
 
 
 @dataclass(frozen=True)
@@ -197,9 +198,11 @@ class _Review:
         kind = self.tracks[ranked[0]].kind or self.tracks[ranked[1]].kind
         if other in self._reclassified:
             self._reclassified.add(number)
+        starts_s, ends_s = np.array([self.tracks[n].time_s[[0, -1]] for n in (number, other)]).T
+        gap_s = max(0.0, float(starts_s.max() - ends_s.min()))
         self.tracks[number] = replace(merged, kind=kind)
         del self.tracks[other]
-        return Outcome(True, "merged", number, other)
+        return Outcome(True, "merged", number, other, gap_s)
 
 
 def _misfit(box: np.ndarray, pixel: np.ndarray, size: Sequence[float] | None) -> float | None:

@@ -34,6 +34,7 @@ from roadlens.workflows.video_tracking import track_video
 _SHORT_CLIP_S = 30.0
 _CROWDED = 0.2
 _LISTED_CORRECTIONS = 5
+_LONG_GAP_S = 10.0  # longer than a passing vehicle hides another
 _CORRECTION_COLUMNS = [
     *("line", "action", "anchor", "applied", "outcome", "track_id", "other_track_id"),
     *("by", "note"),
@@ -111,6 +112,7 @@ def build_survey(inputs: VideoInputs, uncorrected: Tracking) -> VideoSurvey:
     corrections = _correction_table(inputs, corrected.outcomes)
     warnings = (
         *_correction_warnings(corrections),
+        *_gap_warnings(inputs, corrected.outcomes),
         *video.warnings,
         *_tracking_warnings(inputs, boxes),
         *tracking.warnings,
@@ -207,6 +209,17 @@ def _correction_warnings(corrections: pd.DataFrame | None) -> list[str]:
     return [
         f"{len(missed)} of {counted(len(corrections), 'correction')} could not be applied "
         f"({'; '.join(listed)})."
+    ]
+
+
+def _gap_warnings(inputs: VideoInputs, outcomes: list[Outcome]) -> list[str]:
+    """An anchor copied from the wrong row would join two vehicles without a word."""
+    return [
+        f"The merge on line {line} bridges {outcome.gap_s:.0f} s between tracks {outcome.track_id} "
+        f"and {outcome.other_track_id} with a straight path, which is counted at lines and loops. "
+        "Check that they are one road user."
+        for line, outcome in zip(inputs.corrections or {}, outcomes, strict=True)
+        if outcome.gap_s > _LONG_GAP_S
     ]
 
 

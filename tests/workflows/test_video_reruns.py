@@ -103,6 +103,25 @@ def test_corrections_are_followed_without_tracking_again(clip, tmp_path, monkeyp
     assert file.read_text() == text
 
 
+def test_a_merge_across_a_long_gap_is_pointed_out(clip, tmp_path):
+    """Two frames a second: boxes are seen until 4.5 s, from 7 to 9.5 s, and from 22 s."""
+    frames = [*range(1, 11), *range(15, 21), *range(45, 51)]
+    rows = [
+        f"{frame},-1,{10 + 8 * (frame - first)},{top},24,16,1"
+        for frame in frames
+        for first, top in [(1, 5) if frame < 15 else (15, 40) if frame < 45 else (45, 75)]
+    ]
+    (tmp_path / "boxes.txt").write_text("\n".join(rows))
+    options = {"fps": 2, "detections": tmp_path / "boxes.txt", "stabilise": False}
+    first, second, third = survey_video(clip, **options).tracks["anchor"]
+    file = tmp_path / "corrections.csv"
+    file.write_text(f"action,anchor,other_anchor\nmerge,{first},{second}\nmerge,{third},{second}\n")
+    survey = survey_video(clip, corrections=file, **options)
+    (warning,) = [text for text in survey.warnings if "bridges" in text]
+    assert "line 3 bridges 12 s between tracks 1 and 3" in warning
+    assert len(survey.tracks) == 1
+
+
 def test_a_correction_finds_its_road_user_under_another_number(clip, tmp_path):
     row = correction_row(Correction("delete", survey_video(clip).anchor(2, 2.5), by="analyst"))
     pd.DataFrame([row]).to_csv(tmp_path / "corrections.csv", index=False)
