@@ -66,7 +66,8 @@ class BlockDetector:
             self._recent.popleft()
         before = self._recent[0][1]
         before = cv2.convertScaleAbs(before, alpha=cv2.mean(view.grey)[0] / (before.mean() + 1e-9))
-        changed = cv2.compare(cv2.absdiff(view.grey, before), (_CHANGE,), cv2.CMP_GT) & view.watched
+        changed = cv2.threshold(cv2.absdiff(view.grey, before), _CHANGE, 255, cv2.THRESH_BINARY)[1]
+        changed = changed & view.watched
         field = motion_field(before, view.grey, blocks_of(changed) > 50)
         moving = np.hypot(field[..., 0], field[..., 1]) >= 1
         places = np.argwhere(moving)[:, ::-1]
@@ -125,7 +126,7 @@ def _match_blocks(
                                 break
                             new, old = after[top + i, left:], before[y + i, x:]
                             for j in range(side):
-                                cost += abs(np.int32(new[j]) - np.int32(old[j]))
+                                cost += int(abs(np.int32(new[j]) - np.int32(old[j])))
                         if cost < least:
                             least, best_x, best_y = cost, dx, dy
             field[row, column, 0], field[row, column, 1] = best_x, best_y

@@ -64,7 +64,7 @@ class FeatureDetector:
         features, before = self._features, self._features.grey
         features.follow(view.grey, view.time_s)
         changed = cv2.absdiff(view.grey, view.grey if before is None else before)
-        changed = cv2.compare(changed, (12,), cv2.CMP_GT) & view.watched
+        changed = cv2.threshold(changed, 12, 255, cv2.THRESH_BINARY)[1] & view.watched
         spacing = max(3.0, view.grey.shape[1] / 200)
         slots, frames = features.of(0), features.frames_within(_BASELINE_S)
         moves = features.place[slots] - features.earlier(slots, frames)

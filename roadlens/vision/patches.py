@@ -47,7 +47,7 @@ def outlines_in(mask: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     contours = cv2.findContours(clean, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
     areas = np.array([cv2.contourArea(contour) + len(contour) / 2 for contour in contours])
     large = np.flatnonzero(areas >= _LEAST_AREA_PX)
-    return [contours[i][:, 0] for i in large], areas[large]
+    return [contours[i][:, 0] for i in large.tolist()], areas[large]
 
 
 def patches_of_boxes(corners: np.ndarray, kinds: np.ndarray, watched: np.ndarray) -> Patches:

@@ -44,7 +44,7 @@ def empty_scene(samples: Sequence[np.ndarray]) -> np.ndarray:
         for i in np.flatnonzero(best):
             place = np.s_[y[i] * side : (y[i] + 1) * side, x[i] * side : (x[i] + 1) * side]
             scene[place] = np.mean(
-                [samples[k][place] for k in np.flatnonzero(alike[i, best[i]])], 0
+                [samples[k][place] for k in np.flatnonzero(alike[i, best[i]]).tolist()], 0
             )
     return scene
 
@@ -83,7 +83,8 @@ def _agree(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _roughness(looks: np.ndarray) -> np.ndarray:
-    return sum(np.abs(np.diff(looks, axis=axis)).mean(axis=(2, 3, 4)) for axis in (2, 3)) / 2
+    down, across = (np.abs(np.diff(looks, axis=axis)).mean(axis=(2, 3, 4)) for axis in (2, 3))
+    return (down + across) / 2
 
 
 def _undisturbed(

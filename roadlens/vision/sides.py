@@ -55,7 +55,7 @@ def sides_of(silhouettes: np.ndarray, calibration: Calibration, size: tuple[int,
     silent[(np.abs(last - first)[:, 1::2] < 1.5 * pixel).all(axis=1), 1::2] = True
 
     middles = ends.mean(axis=0) - _HALO_PX * pixel * DIRECTIONS
-    lines = np.cross(*(_ideal(middles + way * _ALONG, calibration) for way in (1, -1)))
+    lines = np.cross(_ideal(middles + _ALONG, calibration), _ideal(middles - _ALONG, calibration))
     planes = lines @ calibration.projection
     scale = np.linalg.norm(planes[..., :3], axis=-1)
     planes /= scale[..., None]
