@@ -66,7 +66,7 @@ class Background:
         """Take as scene the patches that differ because something has left it, and say which.
 
         The outline of a ghost is an edge in the model but not in the frame. That of a waiting
-        vehicle is plainly the reverse, so a patch that stands gets no benefit of doubt.
+        vehicle is plainly the reverse, so a speck that stands gets no benefit of doubt.
         """
         if not outlines:
             return np.zeros(0, int)
@@ -80,7 +80,8 @@ class Background:
         known, seen, covered_s = (
             np.add.reduceat(measures, counts.cumsum() - counts, axis=1) / counts
         )
-        ghosts = np.flatnonzero(known > np.where(covered_s > _STANDING_S, 0.75, 1.7) * seen)
+        stuck = (covered_s > _STANDING_S) & (np.array([len(each) for each in outlines]) < 64)
+        ghosts = np.flatnonzero(known > np.where(stuck, 0.75, 1.7) * seen)
         for ghost in ghosts:
             self._absorb(image, outlines[ghost])
         return ghosts

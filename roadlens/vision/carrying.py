@@ -37,7 +37,7 @@ class Carrier:
         motions: list[tuple[float, complex] | None] = []
         order = np.argsort(features.owner, kind="stable")
         old, new, numbers = old[order], new[order], [track.number for track in tracks]
-        firsts, stops = np.searchsorted(features.owner[order], [numbers, np.add(numbers, 1)])
+        firsts, stops = features.owner[order].searchsorted(np.add.outer([0, 1], numbers))
         for track, first, stop in zip(tracks, firsts, stops, strict=True):
             slots, agree = slice(first, stop), np.zeros(stop - first, bool)
             elapsed_s = view.time_s - track.last_s
@@ -90,8 +90,11 @@ class Carrier:
         theirs = (reach - other.silhouette).max(axis=1) < (reach - own).max(axis=1)
         features.owner[slots[theirs]] = other.number
         times_s, both = track.recent(HISTORY)
-        their_past = self._past(slots[theirs], other.silhouette, both)
-        own_past = self._past(slots[~theirs], own, both[-len(their_past) :])
+        groups = (slots[theirs], other.silhouette), (slots[~theirs], own)
+        # If one was there from the start, the patch was born of both; else since the later came.
+        lives = [np.sort(np.append(features.age[group], [0, 0]))[-2] for group, _ in groups]
+        both = both[-1 - (max(lives) if max(lives) >= len(both) - 3 else min(lives)) :]
+        their_past, own_past = (self._past(*group, both) for group in groups)
         for each, past in ((other, their_past), (track, own_past)):
             each.rewrite(times_s[-len(past) :], past)
             if (back := min(len(past), 4)) > 1:
@@ -103,13 +106,13 @@ class Carrier:
 
     def _past(self, slots: np.ndarray, silhouette: np.ndarray, both: np.ndarray) -> np.ndarray:
         """A silhouette carried backwards by its features, within what was seen of `both`."""
-        paths, past, step = self._features.earlier(slots, np.arange(len(both))), [silhouette], 0j
+        paths = self._features.earlier(slots, np.arange(len(both)))
+        past, step, motion = [silhouette], 0j, (1.0, 0j)
         for new, old in zip(paths[:-1].astype(complex), paths[1:].astype(complex), strict=True):
             known = np.isfinite(old)
             agree = np.zeros(known.sum(), bool)
-            scale, shift = common_motion(new[known], old[known], step, agree)
-            if agree.sum() < 2:
-                break
+            found = common_motion(new[known], old[known], step, agree)
+            scale, shift = motion = found if agree.sum() >= 2 else motion
             step = (scale - 1) * centre_of(past[-1]) + shift
             earlier = np.minimum(moved(past[-1], shift, scale), both[-1 - len(past)])
             if silhouette_areas(earlier) < 12:

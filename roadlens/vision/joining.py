@@ -51,15 +51,23 @@ def _end_state(track: ImageTrack, time_s: float) -> np.ndarray:
     return np.array([position, velocity, sizes(boxes).mean(axis=0).clip(1)])
 
 
+def _first_way(boxes: np.ndarray) -> np.ndarray:
+    """The direction in which a path first gets its own size away; zero if it never does."""
+    ways = centres(boxes) - centres(boxes[0])
+    far = np.flatnonzero(np.hypot(*ways.T) > np.sqrt(sizes(boxes).prod(axis=1)))
+    return ways[far[0]] / np.hypot(*ways[far[0]]) if len(far) else np.zeros(2)
+
+
 def _candidates(tracks: list[ImageTrack], colours: np.ndarray) -> list[tuple[float, int, int]]:
     starts_s = np.array([track.time_s[0] for track in tracks])
     ends_s = np.array([track.time_s[-1] for track in tracks])
     heads = np.array([_end_state(track, track.time_s[0]) for track in tracks])
-    journeys = np.array([np.subtract(*centres(track.boxes[[-1, 0]])) for track in tracks])
+    departures = np.array([_first_way(track.boxes) for track in tracks])
     candidates: list[tuple[float, int, int]] = []
     for i, track in enumerate(tracks):
         position, velocity, size = _end_state(track, ends_s[i])
-        arrived = np.hypot(*journeys[i] / size) > 1 and np.hypot(*velocity / size) < 1
+        approach = -_first_way(track.boxes[::-1])
+        arrived = approach.any() and np.hypot(*velocity / size) < 1
         wait_s = _LONGEST_WAIT_S if arrived else _LONGEST_GAP_S
         first, last = np.searchsorted(starts_s, ends_s[i] + np.array([-0.3, wait_s]))
         later = np.arange(max(first, i + 1), last)
@@ -79,9 +87,10 @@ def _candidates(tracks: list[ImageTrack], colours: np.ndarray) -> list[tuple[flo
         growth = np.abs(np.log(size.prod() / next_size.prod(axis=1)))
         unlike = np.nan_to_num(np.abs(colours[later] - colours[i]).max(axis=1)) / _OTHER_COLOUR
         fits = (miss < 0.6) & (swerve < 0.6) & (growth < 1.1) & (ends_s[later] > ends_s[i])
+        onward = departures[later] @ approach
         # Far away all vehicles seem slow, and one that leaves is not the next that comes.
-        moves_off = (next_speed < 1.2) & (unlike < 0.7) & (journeys[later] @ journeys[i] > 0)
-        fits &= (miss + 0.3 * unlike < 0.75) & (~waited | moves_off)
+        moves_off = (next_speed < 1.2) & (unlike < 0.7) & (onward > 0.5)
+        fits &= (miss + 0.3 * unlike < 0.75) & (~waited | moves_off) & (onward > -0.5)
         cost = miss + swerve + 0.3 * (growth + unlike) + 0.3 * np.log1p(gap_s)
         candidates += [(c, i, j) for c, j in zip(cost[fits], later[fits], strict=True)]
     return candidates

@@ -7,7 +7,7 @@ vehicles are at that place in the picture.
 import numpy as np
 
 from roadlens.vision.open_tracks import ImageTrack
-from roadlens.vision.silhouettes import centres, gaps, silhouette_areas
+from roadlens.vision.silhouettes import boxes_of, centres, gaps, silhouette_areas
 
 _NEIGHBOURS = 12  # passages near a place that give the usual size there
 
@@ -18,18 +18,29 @@ def merge_pieces(tracks: list[ImageTrack]) -> list[ImageTrack]:
     spans_s = np.array([track.time_s[[0, -1]] for track in tracks]).reshape(-1, 2)
     reach = np.array([track.silhouettes.max(axis=0) for track in tracks])
     kept = dict(enumerate(tracks))
-    # Short tracks go into long ones.
-    for i in np.argsort(np.diff(spans_s)[:, 0], kind="stable"):
-        piece = kept[i]
+
+    def neighbours(i: int) -> list[int]:
         near = (spans_s[:, 0] < spans_s[i, 1]) & (spans_s[:, 1] > spans_s[i, 0])
         near[near] = gaps(reach[near], reach[i]) < 10
-        others = [j for j in np.flatnonzero(near) if j != i and j in kept]
-        scores = [_belonging(piece, kept[j], usual) for j in others]
+        return [j for j in np.flatnonzero(near) if j != i and j in kept]
+
+    # Short tracks go into long ones.
+    for i in np.argsort(np.diff(spans_s)[:, 0], kind="stable"):
+        others = neighbours(i)
+        scores = [_belonging(kept[i], kept[j], usual) for j in others]
         if max(scores, default=0) > 0:
             j = others[int(np.argmax(scores))]
             kept[j] = _united(kept[j], kept.pop(i))
             spans_s[j], reach[j] = kept[j].time_s[[0, -1]], np.maximum(reach[i], reach[j])
-    sizeable = (track for track in kept.values() if not _is_speck(track, usual))
+    single = []
+    for i, track in kept.items():
+        doubled = np.zeros(len(track.time_s), bool)
+        for j in neighbours(i):
+            doubled |= _rides_on(track, kept[j])
+        runs = np.split(np.arange(len(doubled)), np.flatnonzero(np.diff(doubled)) + 1)
+        own = [track[run] for run in runs if not doubled[run[0]]]
+        single += [part for part in own if len(runs) == 1 or np.ptp(part.time_s) > 1]
+    sizeable = (track for track in single if not _is_speck(track, usual))
     return sorted(sizeable, key=lambda track: track.time_s[0])
 
 
@@ -87,6 +98,28 @@ def _belonging(piece: ImageTrack, host: ImageTrack, usual: _UsualSizes) -> float
     if sliding < 0.35 and (bulk < 1.35 or lesser < 0.3) and (whole_life or sliding < 0.15):
         return 1 - float(sliding)
     return 0.0
+
+
+def _rides_on(track: ImageTrack, host: ImageTrack) -> np.ndarray:
+    """The rows in which a track goes a long way within a larger one, and so counts it twice."""
+    riding = np.zeros(len(track.time_s), bool)
+    first, stop = track.time_s.searchsorted(host.time_s[[0, -1]])
+    rows = np.arange(first, stop, 3)
+    ours, theirs = (
+        track.silhouettes[rows],
+        host.silhouettes[host.time_s.searchsorted(track.time_s[rows])],
+    )
+    shared = silhouette_areas(np.minimum(ours, theirs))
+    if np.count_nonzero(shared) < 3:
+        return riding
+    area, host_area = silhouette_areas(ours), silhouette_areas(theirs)
+    inside = shared > 0.7 * area
+    for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(inside)) + 1):
+        if inside[run[0]] and area[run].sum() < host_area[run].sum():
+            start, end = centres(boxes_of(ours[run[[0, -1]]]))
+            far = np.hypot(*end - start) > 2.5 * np.sqrt(host_area[run].mean())
+            riding[rows[run[0]] : rows[run[-1]] + 3] = far
+    return riding
 
 
 def _is_speck(track: ImageTrack, usual: _UsualSizes) -> bool:

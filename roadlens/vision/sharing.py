@@ -61,8 +61,8 @@ def share_outline(
     shift = error @ (DIRECTIONS @ DIRECTIONS.T) / (2 + seen.sum(axis=1, keepdims=True) / 2)
     gain = np.where(clear | entering, 1.0, _GAIN)[:, None]
     fitted = expected + np.where(seen, gain * error, 0.5 * _GAIN * shift)
-    # No vehicle reaches beyond its patch, though a faint part of it may go unseen for a while.
-    fitted -= 0.15 * np.maximum(fitted - silhouette_of(outline), 0)
+    # No vehicle reaches beyond its outline, though a faint part of it may go unseen for a while.
+    fitted -= 0.15 * np.maximum(fitted - np.where(free, reach, silhouette_of(outline)), 0)
     return fitted, clear, _unexplained(outline, np.flatnonzero(stray), sizes_px.min())
 
 
