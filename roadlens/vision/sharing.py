@@ -1,5 +1,6 @@
 """Which patch holds which track, and which part of a shared patch's outline is whose."""
 
+import cv2
 import numpy as np
 
 from roadlens.core.compiled import kernel
@@ -7,6 +8,7 @@ from roadlens.vision.silhouettes import DIRECTIONS, SIDES, area_of, silhouette_o
 
 _GAIN = 0.35  # of the difference between a side as carried and as seen, taken in each frame
 _FEWEST_STRAY_PIXELS = 24
+_LEAST_LOBE_PX = 10  # radius; smaller shapes are too ragged to judge
 
 
 def find_homes(expected: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,10 +115,24 @@ def _unexplained(outline: np.ndarray, stray: np.ndarray, size_px: float) -> np.n
     return silhouette if len(longest) >= fewest and thickness > max(5, 0.25 * size_px) else None
 
 
+def two_lobes(outline: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The cores of two vehicles that touch only at a narrow waist, if an outline shows one."""
+    corner = outline.min(axis=0) - 1
+    pixels = (outline - corner).astype(np.int32)
+    mask = cv2.fillPoly(np.zeros(pixels.max(axis=0)[::-1] + 2, np.uint8), [pixels], (1,))
+    depth = cv2.distanceTransform(mask, cv2.DIST_L2, 3)
+    count, labels = cv2.connectedComponents((depth > 0.45 * depth.max()).view(np.uint8))
+    cores = [np.argwhere((labels == k) & (depth > 0.65 * depth.max())) for k in range(1, count)]
+    cores = [core[:: 1 + len(core) // 30, ::-1] + corner for core in cores if len(core)]
+    if len(cores) < 2 or depth.max() < _LEAST_LOBE_PX:
+        return None
+    return np.vstack(cores[:-1]), cores[-1]
+
+
 def divide_outline(
     outline: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The silhouettes of two vehicles in one outline, given the pixels of their features."""
+    """The silhouettes of two vehicles in one outline, given some pixels of each."""
     places = outline @ (1, 1j)
     apart = [np.abs(places[:, None] - group @ (1, 1j)).min(axis=1) for group in (first, second)]
     nearer = apart[0] < apart[1]

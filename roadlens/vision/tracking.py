@@ -14,7 +14,7 @@ from roadlens.vision.open_tracks import (
     size_of,
 )
 from roadlens.vision.patches import Patches, View
-from roadlens.vision.sharing import divide_outline, find_homes, share_outline
+from roadlens.vision.sharing import divide_outline, find_homes, share_outline, two_lobes
 from roadlens.vision.silhouettes import (
     SIDES,
     gaps,
@@ -174,7 +174,10 @@ class Tracker:
         track.grouped_s, hull = view.time_s, cv2.convexHull(outline.astype(np.float32))
         if cv2.contourArea(outline.astype(np.float32)) > 0.92 * cv2.contourArea(hull):
             return
-        if groups := self._carrier.second_vehicle(track):
+        groups = self._carrier.second_vehicle(track)
+        if groups is None and track.established:
+            groups = two_lobes(outline)
+        if groups:
             own, theirs = divide_outline(outline, *sorted(groups, key=len, reverse=True))
             areas = silhouette_areas(np.array([own, theirs, np.minimum(own, theirs)]))
             if areas[2] < 0.3 * areas[:2].min() and areas[:2].min() > 0.1 * areas[:2].max():
@@ -231,7 +234,7 @@ def _is_piece(view: View, track: OpenTrack, host: OpenTrack) -> bool:
         # Vehicles also touch and hide each other in a queue, so only motion is evidence.
         if speed < 0.3 * size_of(host.silhouette):
             return False
-        as_one = abs(track.velocity - host.velocity) < 0.15 * speed and inside > 0
+        as_one = abs(track.velocity - host.velocity) < 0.15 * speed and inside > 0.1
         elapsed_s = view.time_s - track.last_s
         track.together_s = max(track.together_s + (elapsed_s if as_one else -2 * elapsed_s), 0)
         unproven = min(track.single_s, host.single_s) < _PROVEN_S

@@ -29,7 +29,7 @@ from roadlens.workflows.video_inputs import VideoInputs
 
 CHECKPOINT_EVERY_S = 30.0  # of work
 CHECKPOINTS = ".checkpoints"
-_BACKGROUND_SAMPLES = 25
+_BACKGROUND_SAMPLES = 15, 25
 _BACKGROUND_SPAN_S = 90.0  # about one signal cycle, so that every lane is seen empty
 _TRACKING_CODE = (
     "vision/*.py",
@@ -104,7 +104,9 @@ def _track(
 def _new_pipeline(inputs: VideoInputs) -> Pipeline:
     video, setup = inputs.video, inputs.setup
     with progress("Learning the background"):
-        samples = video.samples(working_size(video.size), _BACKGROUND_SAMPLES, _BACKGROUND_SPAN_S)
+        # Frames less than half a second apart show the same traffic.
+        count = int(np.clip(2 * video.duration_s, *_BACKGROUND_SAMPLES))
+        samples = video.samples(working_size(video.size), count, _BACKGROUND_SPAN_S)
         return Pipeline(
             [frame.image for frame in samples],
             video.size,

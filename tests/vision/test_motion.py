@@ -6,8 +6,10 @@ import shapely
 from roadlens.vision.blocks import motion_field, vector_median
 from roadlens.vision.features import common_motion
 from roadlens.vision.grouping import two_motions
+from roadlens.vision.patches import outlines_in
 from roadlens.vision.scene import empty_scene
-from roadlens.vision.silhouettes import corners_of, silhouette_areas, silhouette_of
+from roadlens.vision.sharing import divide_outline, two_lobes
+from roadlens.vision.silhouettes import boxes_of, corners_of, silhouette_areas, silhouette_of
 
 RANDOM = np.random.default_rng(1)
 
@@ -45,6 +47,19 @@ def test_two_vehicles_are_told_apart_but_one_that_turns_and_nears_is_not():
     second = two_motions(old, old + np.repeat([10, 10 + 14j], 12), 55)
     assert second[:12].all() != second[12:].all() and second.sum() == 12
     assert two_motions(old, old * 1.2 * np.exp(0.4j) + 30, 55) is None
+
+
+def test_a_waist_parts_two_vehicles_but_a_long_one_stays_whole():
+    def outline(*boxes):
+        mask = np.zeros((120, 80), np.uint8)
+        for left, top, right, bottom in boxes:
+            mask[top:bottom, left:right] = 1
+        return outlines_in(mask)[0][0]
+
+    pair = outline((20, 5, 55, 45), (35, 45, 41, 55), (10, 55, 55, 110))
+    parts = boxes_of(np.array(divide_outline(pair, *two_lobes(pair))))
+    assert parts == pytest.approx(np.array([(20, 5, 55, 50), (10, 50, 55, 110)]), abs=4)
+    assert two_lobes(outline((20, 5, 55, 45), (15, 45, 60, 110))) is None
 
 
 def test_the_road_is_found_under_a_car_that_stands_in_most_samples():
