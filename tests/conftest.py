@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.servers import postgres_programs, running_postgres
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -67,3 +69,18 @@ def open_page(browser, tmp_path):
     yield open_html
     context.close()
     assert faults == []
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A function that makes an empty database on a real server, and gives its URL."""
+    if not postgres_programs():
+        pytest.skip("PostgreSQL is not installed")
+    with running_postgres() as new_database:
+        yield new_database
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    """None, which means SQLite in the data folder, and then an empty PostgreSQL database."""
+    return request.getfixturevalue("postgres")() if request.param == "postgresql" else None

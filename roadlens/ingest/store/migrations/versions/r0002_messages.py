@@ -1,0 +1,8 @@
+"""Devices' messages, their trips, and dead letters."""
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    pass
