@@ -13,4 +13,12 @@ tokens = sa.Table(
     sa.Column("sha256", sa.String(64), nullable=False, index=True, unique=True),
     sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
     sa.Column("revoked_at", sa.DateTime(timezone=True)),
+    sa.Column("mosquitto_hash", sa.String(160)),  # of a device's token, as Mosquitto checks it
+    sa.Index(
+        "ix_tokens_in_force",
+        "name",
+        unique=True,
+        sqlite_where=sa.text("revoked_at IS NULL"),
+        postgresql_where=sa.text("revoked_at IS NULL"),
+    ),
 )
