@@ -117,11 +117,14 @@ def _unexplained(outline: np.ndarray, stray: np.ndarray, size_px: float) -> np.n
 
 def two_lobes(outline: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The cores of two vehicles that touch only at a narrow waist, if an outline shows one."""
+    # Loose pieces were joined because shadow lies between them, which is no waist.
+    jumps = np.flatnonzero(np.abs(np.diff(outline, axis=0)).max(axis=1) > 1)
+    outline = max(np.split(outline, jumps + 1), key=len)
     corner = outline.min(axis=0) - 1
     pixels = (outline - corner).astype(np.int32)
     mask = cv2.fillPoly(np.zeros(pixels.max(axis=0)[::-1] + 2, np.uint8), [pixels], (1,))
     depth = cv2.distanceTransform(mask, cv2.DIST_L2, 3)
-    count, labels = cv2.connectedComponents((depth > 0.45 * depth.max()).view(np.uint8))
+    count, labels = cv2.connectedComponents((depth > 0.4 * depth.max()).view(np.uint8))
     cores = [np.argwhere((labels == k) & (depth > 0.65 * depth.max())) for k in range(1, count)]
     cores = [core[:: 1 + len(core) // 30, ::-1] + corner for core in cores if len(core)]
     if len(cores) < 2 or depth.max() < _LEAST_LOBE_PX:
