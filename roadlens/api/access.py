@@ -1,24 +1,49 @@
-"""Bearer tokens and what their roles allow."""
+"""Bearer tokens and what their roles allow.
 
-from typing import Annotated
+A route takes a parameter of one of the types at the end, or its router names a guard among its
+dependencies: `APIRouter(dependencies=[Depends(analysts)])`.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from roadlens.ingest.store.tokens import ROLES, Holder
+
+# Only for the schema: the gate has checked the token before a route is chosen.
 _bearer = HTTPBearer(auto_error=False, description="A token from `roadlens token create`.")
 
 
-def may_read_studies(
-    request: Request,
-    credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
-) -> None:
-    challenge = {"WWW-Authenticate": "Bearer"}
-    if credentials is None:
-        message = "Send a token in the header 'Authorization: Bearer TOKEN'."
-        raise HTTPException(401, message, challenge)
-    holder = request.app.state.tokens.holder_of(credentials.credentials)
-    if holder is None:
-        message = "The token is unknown or revoked. Make one with 'roadlens token create'."
-        raise HTTPException(401, message, challenge)
-    if holder.role not in ("admin", "analyst"):
-        raise HTTPException(403, f"A {holder.role} token may not read studies. Use an analyst's.")
+@dataclass(frozen=True)
+class Guard:
+    """Lets these roles pass."""
+
+    roles: tuple[str, ...]
+
+    async def __call__(
+        self, request: Request, _: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    ) -> Holder:
+        self.check(request.state.holder)
+        return request.state.holder
+
+    def check(self, holder: Holder) -> None:
+        if holder.role not in self.roles:
+            allowed = " or ".join(self.roles)
+            raise HTTPException(403, f"The role {holder.role} may not do this. It needs {allowed}.")
+
+
+def guards_of(dependant: Any) -> list[Guard]:
+    """The guards among a route's dependencies, at any depth."""
+    own = [dependant.call] if isinstance(dependant.call, Guard) else []
+    return own + [guard for inner in dependant.dependencies for guard in guards_of(inner)]
+
+
+admins = Guard(("admin",))
+analysts = Guard(("admin", "analyst"))
+anyone = Guard(tuple(ROLES))
+
+Admin = Annotated[Holder, Depends(admins)]
+Analyst = Annotated[Holder, Depends(analysts)]
+Anyone = Annotated[Holder, Depends(anyone)]

@@ -1,38 +1,69 @@
 """The application, and the routes that need no token."""
 
+from typing import Any
+
+import sqlalchemy as sa
 from fastapi import FastAPI
 from fastapi.responses import HTMLResponse
 
 from roadlens import __version__
 from roadlens.api import studies
-from roadlens.api.errors import report_errors
-from roadlens.api.home import home_page
+from roadlens.api.errors import ERROR_RESPONSES, ErrorBody, report_errors
+from roadlens.api.gate import Gate
 from roadlens.api.schemas import Health
 from roadlens.ingest.store.tokens import TokenStore
 from roadlens.workflows.published import StudyShelf
+from roadlens.workflows.service.settings import ServiceSettings
+
+ROUTERS = [
+    studies.router,
+]
 
 
-def create_app(shelf: StudyShelf, tokens: TokenStore) -> FastAPI:
-    app = FastAPI(
+class _Service(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is None:
+            _complete(super().openapi())
+        return super().openapi()
+
+
+def create_app(settings: ServiceSettings, engine: sa.Engine) -> FastAPI:
+    app = _Service(
         title="Roadlens",
         version=__version__,
-        summary="Rankings, near misses and road anomalies from road-safety studies.",
+        summary="Fleet uploads, analysis jobs, road-safety indicators and calibration feeds.",
         # Both of FastAPI's own viewers load their scripts from a CDN.
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.shelf, app.state.tokens = shelf, tokens
+    app.state.settings, app.state.engine = settings, engine
+    app.state.tokens, app.state.shelf = TokenStore(engine), StudyShelf(settings.data)
+    app.add_middleware(Gate, tokens=app.state.tokens, requests_per_s=settings.requests_per_s)
     report_errors(app)
-    app.include_router(studies.router)
+    for router in ROUTERS:
+        app.include_router(router, responses=ERROR_RESPONSES)
 
     @app.get("/healthz", tags=["service"])
-    def health() -> Health:
+    async def health() -> Health:
         """Whether the service is up."""
         return Health(version=__version__)
 
     @app.get("/", response_class=HTMLResponse, include_in_schema=False)
     def home() -> str:
+        from roadlens.api.home import home_page
+
         return home_page(app.openapi())
 
     return app
+
+
+def _complete(schema: dict[str, Any]) -> None:
+    """Add the error's form, and take paging from the lists that come whole."""
+    error = ErrorBody.model_json_schema(ref_template="#/components/schemas/{model}")
+    schema["components"]["schemas"] |= error.pop("$defs") | {"ErrorBody": error}
+    for operations in schema["paths"].values():
+        for operation in operations.values():
+            if operation.pop("x-whole", False):
+                given = operation.get("parameters", [])
+                operation["parameters"] = [p for p in given if p["name"] not in ("offset", "limit")]

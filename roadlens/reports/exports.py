@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,18 @@ _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 CSV in which no text can run as a spreadsheet formula. Missing is empty."""
+    with Path(path).open("wb") as file:
+        _write_csv(frame, file)
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """What `write_csv` would write."""
+    file = io.BytesIO()
+    _write_csv(frame, file)
+    return file.getvalue()
+
+
+def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
     names = [_defuse(str(name)) for name in frame.columns]
     columns, texts = [], list(names)
     for _, column in frame.items():
@@ -38,16 +50,15 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(names)
     quoting = "needed" if _NEEDS_QUOTES.search(text) else "none"
-    with Path(path).open("wb") as file:
-        # Excel takes a file for UTF-8 only by its byte-order mark; plain ASCII needs none.
-        if not text.isascii():
-            file.write(codecs.BOM_UTF8)
-        file.write(header.getvalue().encode())
-        pyarrow.csv.write_csv(
-            pa.table(columns, names=names),
-            file,
-            pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting),
-        )
+    # Excel takes a file for UTF-8 only by its byte-order mark; plain ASCII needs none.
+    if not text.isascii():
+        file.write(codecs.BOM_UTF8)
+    file.write(header.getvalue().encode())
+    pyarrow.csv.write_csv(
+        pa.table(columns, names=names),
+        file,
+        pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting),
+    )
 
 
 def _defuse(text: str) -> str:

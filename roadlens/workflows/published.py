@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.tables import Column, read_table
 from roadlens.workflows.published_rows import (
     Anomaly,
     Conflict,
@@ -21,7 +20,6 @@ from roadlens.workflows.published_rows import (
     SiteRow,
     Summary,
 )
-from roadlens.workflows.results import FORMAT_VERSION
 
 Row = TypeVar("Row", bound=SiteRow)
 
@@ -37,7 +35,11 @@ _FORMULA_GUARD = re.compile(r"^'(?=[\t\r]|\s*[=+\-@])")
 
 
 class NotFoundError(LookupError):
-    """There is no study or site of that name."""
+    """There is nothing of that name."""
+
+
+class UnreadableResultError(InputError):
+    """A result's files are at fault, not the request for them."""
 
 
 @dataclass(frozen=True)
