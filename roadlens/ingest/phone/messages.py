@@ -11,30 +11,35 @@ import numpy as np
 import pandas as pd
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.phone.sensor_logger import THREE_AXES, read_sensor_logger
-from roadlens.ingest.phone.streams import UNIX_TIMES_S, instant, stale_rows
+from roadlens.ingest.phone.sensor_logger import read_sensor_logger
+from roadlens.ingest.phone.streams import instant, stale_rows
+from roadlens.ingest.phone_readings import (
+    FORMS,
+    SHAPE_FAULTS,
+    THREE_AXES,
+    Reading,
+    explained,
+    owntracks_readings,
+    push_readings,
+    sensor_values,
+    whole_number,
+)
 from roadlens.ingest.sources import MEBIBYTE, Source
 from roadlens.mobile_sensors.recording import Recording
 
-_LOCATION = {
-    "latitude": "lat_deg",
-    "longitude": "lon_deg",
-    "speed": "speed_mps",
-    "bearing": "bearing_deg",
-    "horizontalAccuracy": "accuracy_m",
-}
+_FIX = ("lat_deg", "lon_deg", "speed_mps", "bearing_deg", "accuracy_m")
 # The OwnTracks Recorder writes a time and a topic before each message.
 _RECORDER_PREFIX = r"\d{4}-\d\d-\d\dT[\d:]+Z\s[^{\n]*"
 JSON_START = re.compile(rf'\s*(\[\s*[{{\]]|\{{\s*"|{_RECORDER_PREFIX}\{{\s*")')
 _BETWEEN = re.compile(rf"(?:[\s,\[\]\ufeff]+|{_RECORDER_PREFIX})*")
 _LONGEST_MESSAGE = 64 * MEBIBYTE
-_FORMS = "Give a Sensor Logger export or push body, or OwnTracks locations."
 
 
 class Messages:
     """Collects the decoded messages of one recording, in any order and however often repeated."""
 
-    def __init__(self) -> None:
+    def __init__(self, one_sender: bool = False) -> None:
+        self._one_sender = one_sender  # known already, whatever the messages say of it
         self.warnings: list[str] = []
         self.start: str | None = None
         self._said: dict[str, str] = {}
@@ -46,7 +51,7 @@ class Messages:
     def add(self, message: object) -> None:
         """Take one message. An `InputError` says what is wrong with it."""
         if not isinstance(message, dict):
-            raise InputError("The message is not a JSON object.", remedy=_FORMS)
+            raise InputError("The message is not a JSON object.", remedy=FORMS)
         try:
             if "payload" in message:
                 self._add_push_body(message)
@@ -58,21 +63,15 @@ class Messages:
                 for location in inner:  # an answer of the OwnTracks Recorder
                     self._add_owntracks({"_type": "location", **location})
             else:
-                raise InputError("This JSON is no phone recording.", remedy=_FORMS)
-        except InputError:
-            raise
-        except KeyError as error:
-            raise InputError(f"A reading has no {error}.", remedy=_FORMS) from None
-        except (TypeError, ValueError, AttributeError, OverflowError) as error:
-            cause = f"A reading is not written as the app writes it ({str(error)[:80]})."
-            raise InputError(cause, remedy=_FORMS) from None
+                raise InputError("This JSON is no phone recording.", remedy=FORMS)
+        except SHAPE_FAULTS as fault:
+            raise explained(fault) from None
 
     def _add_push_body(self, body: dict[str, Any]) -> None:
         self._check_sender(body, "sessionId", "deviceId")
-        for reading in body["payload"]:
-            if (sensor := reading["name"].lower()) == "location" or sensor in THREE_AXES:
-                values = reading.get("values", reading)
-                self._append(sensor, self._since_base_s(reading["time"]), values)
+        self._add_readings(push_readings(body))
+        if body.get("platform") == "android":  # not from the app: a replay vouches for its signs
+            self._said["platform"] = "android"
 
     def _add_exported(self, row: dict[str, Any]) -> None:
         sensor = row["sensor"].lower()
@@ -81,41 +80,31 @@ class Messages:
         elif sensor == "location" or sensor in THREE_AXES:
             elapsed_s = float(row["seconds_elapsed"])
             if not self._pressed:
-                self._base_ns, self._pressed = _whole(row["time"]) - round(elapsed_s * 1e9), True
-            self._append(sensor, elapsed_s, row)
+                self._base_ns, self._pressed = (
+                    whole_number(row["time"]) - round(elapsed_s * 1e9),
+                    True,
+                )
+            self._append(sensor, elapsed_s, sensor_values(sensor, row))
 
     def _add_owntracks(self, message: dict[str, Any]) -> None:
-        if message["_type"] == "encrypted":
-            raise InputError("The message is encrypted.", remedy="Turn off the app's encryption.")
-        if message["_type"] != "location":
-            return
-        self._check_sender(message, "topic")
-        values = {
-            "latitude": message["lat"],
-            "longitude": message["lon"],
-            "speed": _number(message.get("vel")) / 3.6,
-            "bearing": message.get("cog"),
-            "horizontalAccuracy": message.get("acc"),
-        }
-        self._append("location", self._since_base_s(float(message["tst"]) * 1e9), values)
+        if readings := owntracks_readings(message):
+            self._check_sender(message, "topic")
+            self._add_readings(readings)
 
     def _check_sender(self, message: dict[str, Any], *keys: str) -> None:
-        for key in keys:
+        for key in () if self._one_sender else keys:
             if key in message and self._senders.setdefault(key, message[key]) != message[key]:
                 cause = f"The messages are of several recordings: '{key}' changes."
                 raise InputError(cause, remedy="Give each recording its own file.")
 
-    def _since_base_s(self, written: Any) -> float:
-        time_ns = _whole(written)
-        if not UNIX_TIMES_S[0] < time_ns / 1e9 < UNIX_TIMES_S[1]:
-            raise ValueError("the time is no Unix time in the app's unit")
-        if self._base_ns is None:
-            self._base_ns = time_ns // 10**9 * 10**9
-        return (time_ns - self._base_ns) / 1e9
+    def _add_readings(self, readings: list[Reading]) -> None:
+        for sensor, time_ns, values in readings:
+            if self._base_ns is None:
+                self._base_ns = time_ns // 10**9 * 10**9
+            self._append(sensor, (time_ns - self._base_ns) / 1e9, values)
 
-    def _append(self, sensor: str, time_s: float, values: Mapping[str, Any]) -> None:
-        names = _LOCATION if sensor == "location" else "xyz"
-        row = [time_s, *[_number(values.get(name)) for name in names]]
+    def _append(self, sensor: str, time_s: float, values: tuple[float, ...]) -> None:
+        row = (time_s, *values)
         if not math.isfinite(time_s):
             raise ValueError("the time is not a number")
         if sensor not in self._columns:
@@ -141,7 +130,7 @@ class Messages:
             np.frombuffer(columns[0])[:] -= zero_s
 
     def rows(self, sensor: str) -> pd.DataFrame:
-        names = ["time_s", *(_LOCATION.values() if sensor == "location" else "xyz")]
+        names = ["time_s", *(_FIX if sensor == "location" else "xyz")]
         columns = [np.frombuffer(column) for column in self._columns.pop(sensor, [])]
         if columns and not self._pressed:
             # Late and repeated batches are ordinary, and call for no warning.
@@ -156,7 +145,7 @@ class Messages:
 
 def read_messages(source: Source, messages: Iterable[object] | None = None) -> Recording:
     """The recording in a JSON file, or in `messages` that were decoded already."""
-    collected = Messages()
+    collected = Messages(one_sender=messages is not None)
     decoded = _decoded(source, collected.warnings) if messages is None else messages
     for number, message in enumerate(decoded, 1):
         try:
@@ -198,11 +187,3 @@ def _decoded(source: Source, warnings: list[str]) -> Iterator[object]:
 def _is_stump(rest: str) -> bool:
     """Whether this is the start of one message, as a logger leaves it when it is stopped."""
     return "\n" not in rest.strip() and rest.count("{") > rest.count("}") and rest[-1] != "]"
-
-
-def _number(value: Any) -> float:
-    return math.nan if value is None or value == "" else float(value)
-
-
-def _whole(value: Any) -> int:
-    return int(value) if not isinstance(value, str) or value.isdigit() else int(float(value))

@@ -19,17 +19,11 @@ from roadlens.ingest.phone.streams import (
     take_axes,
     with_gravity,
 )
+from roadlens.ingest.phone_readings import THREE_AXES
 from roadlens.ingest.sources import Source
 from roadlens.ingest.tables import Column, read_table
 from roadlens.mobile_sensors.recording import STANDARD_GRAVITY_MPS2, Recording
 
-THREE_AXES = (
-    "totalacceleration",
-    "accelerometer",
-    "accelerometeruncalibrated",
-    "gravity",
-    "gyroscope",
-)
 _SENSORS = (*THREE_AXES, "location", "metadata")
 _STALE_S = -2.0  # rows from longer before the start were left over in the phone's cache
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from roadlens.core.coordinates import check_latitude_longitude
 from roadlens.core.errors import InputError
+from roadlens.ingest.phone_readings import UNIX_TIMES_S
 from roadlens.ingest.sources import Source
 from roadlens.mobile_sensors.recording import STANDARD_GRAVITY_MPS2, Fixes, Recording
 
 MOST_REPEATS = 0.1  # share of rows; with more, too much of a slow signal would be lost
 SENSOR_RANGE_MPS2 = 40 * STANDARD_GRAVITY_MPS2  # phones saturate at 8 to 32 g
-UNIX_TIMES_S = (9e8, 4e9)
 DAY_S = 86400.0
 _CHUNK = 1 << 18  # rows worked on at once, to spare memory
 _UNCOVERED_S = 0.5

@@ -1,0 +1,1 @@
+"""MQTT: the topics, the clients and the embedded broker."""
