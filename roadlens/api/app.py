@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from fastapi.responses import HTMLResponse
 
 from roadlens import __version__
-from roadlens.api import studies
+from roadlens.api import intake, studies
 from roadlens.api.errors import ERROR_RESPONSES, ErrorBody, report_errors
 from roadlens.api.gate import Gate
 from roadlens.api.schemas import Health
@@ -16,6 +16,7 @@ from roadlens.workflows.published import StudyShelf
 from roadlens.workflows.service.settings import ServiceSettings
 
 ROUTERS = [
+    intake.router,
     studies.router,
 ]
 

@@ -12,6 +12,7 @@ from roadlens.cli.convert import convert
 from roadlens.cli.demand import demand
 from roadlens.cli.demo import demo
 from roadlens.cli.display import show_progress
+from roadlens.cli.fleet import fleet
 from roadlens.cli.match import match
 from roadlens.cli.network import network
 from roadlens.cli.phone import phone
@@ -38,6 +39,7 @@ for command in (*ANALYSES, convert, serve):
 app.add_typer(network, name="network")
 app.add_typer(demand, name="demand")
 app.add_typer(token, name="token")
+app.add_typer(fleet, name="fleet")
 
 
 def _print_version(wanted: bool) -> None:
