@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from fastapi.responses import HTMLResponse
 
 from roadlens import __version__
-from roadlens.api import intake, studies
+from roadlens.api import devices, fleet, intake, studies
 from roadlens.api.errors import ERROR_RESPONSES, ErrorBody, report_errors
 from roadlens.api.gate import Gate
 from roadlens.api.schemas import Health
@@ -18,6 +18,8 @@ from roadlens.workflows.service.settings import ServiceSettings
 ROUTERS = [
     intake.router,
     studies.router,
+    devices.router,
+    fleet.router,
 ]
 
 
