@@ -1,0 +1,84 @@
+"""The trajectories behind a result, and the traffic that a study's trajectories show."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from roadlens.core.coordinates import unproject
+from roadlens.core.errors import InputError
+from roadlens.core.trajectories import Trajectories
+from roadlens.ingest.sources import as_source
+from roadlens.ingest.trajectory_files import TrajectoryOptions, read_trajectories
+from roadlens.ingest.trajectory_formats.trj import is_trj
+from roadlens.ingest.xml_files import is_xml
+from roadlens.safety.traffic.performance import TrafficSettings, measure_performance
+
+_log = logging.getLogger(__name__)
+# The simulator and the demo say so in a recording's name. Only simulators write FCD and TRJ.
+_SIMULATED = re.compile(r"synthetic|\.(xml|trj)(\.gz)?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    name: str
+    tracks: Trajectories
+    simulated: bool
+
+
+def is_simulated(name: str) -> bool:
+    return bool(_SIMULATED.search(name))
+
+
+def recordings(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
+    """Those of all the traffic at a place. A phone shows only its own vehicle."""
+    command = summary["command"]
+    if command in ("traffic", "conflicts"):
+        yield from _inputs(summary)
+    elif command == "video" and (folder / "trajectories.parquet").is_file():
+        tracks = read_trajectories(folder / "trajectories.parquet")
+        yield Recording(tracks.source, tracks, is_simulated(tracks.source))
+    for source in summary.get("sources", ()) if command == "study" else ():
+        if source["trajectories"] and source["kind"] != "phone":
+            tracks = read_trajectories(folder / source["trajectories"])
+            simulated = is_simulated(source["name"]) or is_simulated(tracks.source)
+            yield Recording(source["name"], tracks, simulated)
+
+
+def _inputs(summary: Mapping[str, Any]) -> Iterator[Recording]:
+    from roadlens.workflows.conflicts import read_recordings
+
+    settings = summary["settings"]
+    files = [
+        Path(e["file"]) for e in summary["inputs"] if e["file"] not in settings.get("lines", ())
+    ]
+    if not all(file.is_file() for file in files):
+        _log.warning("A result's inputs are gone, so it gives no leader-follower pairs")
+        return
+    options = TrajectoryOptions.model_validate(settings["reading"])
+    read = read_recordings(files, options, settings["together"])
+    by_format = [is_trj(source) or is_xml(source) for source in map(as_source, files)]
+    by_format = by_format if len(read) == len(files) else [any(by_format)]
+    for tracks, simulated in zip(read, by_format, strict=True):
+        yield Recording(tracks.source, tracks, simulated or is_simulated(tracks.source))
+
+
+def traffic_tables(recording: Recording) -> dict[str, pd.DataFrame]:
+    """What `roadlens traffic` finds by default, with the place of each line where it is known."""
+    tracks = recording.tracks
+    try:
+        measured = measure_performance(tracks, (), TrafficSettings())
+    except InputError as error:
+        error.file = recording.name
+        raise
+    tables = dict(measured.tables)
+    if tracks.crs and "counts" in tables:
+        x, y = ([(line.start[k] + line.end[k]) / 2 for line in measured.lines] for k in (0, 1))
+        lat, lon = unproject(x, y, tracks.crs)
+        places = pd.DataFrame({"line": [n.name for n in measured.lines], "lat": lat, "lon": lon})
+        tables["counts"] = tables["counts"].merge(places.round(7), how="left")
+    return tables
