@@ -10,7 +10,7 @@ from roadlens import __version__
 from roadlens.api import devices, fleet, intake, studies
 from roadlens.api.errors import ERROR_RESPONSES, ErrorBody, report_errors
 from roadlens.api.gate import Gate
-from roadlens.api.schemas import Health
+from roadlens.api.operation import add_operation
 from roadlens.ingest.store.tokens import TokenStore
 from roadlens.workflows.published import StudyShelf
 from roadlens.workflows.service.settings import ServiceSettings
@@ -46,11 +46,7 @@ def create_app(settings: ServiceSettings, engine: sa.Engine) -> FastAPI:
     report_errors(app)
     for router in ROUTERS:
         app.include_router(router, responses=ERROR_RESPONSES)
-
-    @app.get("/healthz", tags=["service"])
-    async def health() -> Health:
-        """Whether the service is up."""
-        return Health(version=__version__)
+    add_operation(app)
 
     @app.get("/", response_class=HTMLResponse, include_in_schema=False)
     def home() -> str:

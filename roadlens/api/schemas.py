@@ -64,8 +64,3 @@ class CSVResponse(Response):
 
 class XMLResponse(Response):
     media_type = "application/xml"
-
-
-class Health(BaseModel):
-    status: Literal["ok"] = "ok"
-    version: str

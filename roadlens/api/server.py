@@ -1,44 +1,85 @@
-"""Starting the service on a socket."""
+"""Starting the service: its ports, its parts and the API."""
 
 import errno
 import ipaddress
+import logging
 import os
+import signal
 import socket
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
+from contextlib import ExitStack, suppress
 
-import uvicorn
-
-from roadlens.api.app import create_app
 from roadlens.core.errors import InputError
-from roadlens.workflows.published import StudyShelf
-from roadlens.workflows.tokens import open_tokens
+from roadlens.ingest.store.tokens import TokenStore
+from roadlens.workflows.service.logs import log_as_json
+from roadlens.workflows.service.settings import ServiceSettings
+from roadlens.workflows.service.supervisor import Supervisor, exporting_logins
+
+log = logging.getLogger(__name__)
 
 
-def run_service(data: Path, *, host: str, port: int, announce: Callable[[str], None]) -> None:
-    """Serve until interrupted. `announce` gets the lines that the operator must see."""
-    shelf = StudyShelf(data)
-    # The port comes first: a start that fails must not use up the first token.
-    with _listen(host, port) as listener, open_tokens(data) as tokens:
-        app = create_app(shelf, tokens)
-        address, port = listener.getsockname()[:2]
-        url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
-        names = shelf.names()
-        announce(f"Serving {data} at {url}")
-        announce(f"Studies: {', '.join(names) or 'none yet; put their result folders in it'}")
-        if not ipaddress.ip_address(address).is_loopback:
-            announce("Other machines can connect, unencrypted. Put a TLS proxy in front.")
-        if tokens.is_new():
+def run_service(settings: ServiceSettings, announce: Callable[[str], None]) -> None:
+    """Serve until SIGINT or SIGTERM. `announce` gets the lines that the operator must see."""
+    log_as_json("api", settings.log_level)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        http = stack.enter_context(_listen(settings.host, settings.port, "--port"))
+        mqtt = None if settings.broker else stack.enter_context(_listen_for_devices(settings))
+        ports = {"port": http.getsockname()[1], "mqtt_port": mqtt.getsockname()[1] if mqtt else 0}
+        settings = settings.model_copy(update=ports)
+        engine = stack.enter_context(settings.open_store())
+        tokens = TokenStore(engine)
+        stack.enter_context(exporting_logins(settings, tokens))
+        supervisor = stack.enter_context(Supervisor(settings, mqtt))
+
+        # These load while the parts start.
+        import uvicorn
+
+        from roadlens.api.app import create_app
+
+        app = create_app(settings, engine)
+        app.state.parts = supervisor.parts
+        supervisor.finish_starting()
+        # Only now: a start that fails must not use up the first token.
+        _greet(settings, http, mqtt, tokens, announce)
+        log.info("The service is ready", extra=ports)
+        config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=5)
+        uvicorn.Server(config).run([http])
+    log.info("The service has stopped")
+
+
+def _greet(
+    settings: ServiceSettings,
+    http: socket.socket,
+    mqtt: socket.socket | None,
+    tokens: TokenStore,
+    announce: Callable[[str], None],
+) -> None:
+    url = f"http://{_address(http)}"
+    lines = [f"Serving {settings.data} at {url}"]
+    if mqtt:
+        lines.append(f"Devices connect to mqtt://{_address(mqtt)} or ws://{_address(mqtt)}")
+    if not ipaddress.ip_address(http.getsockname()[0]).is_loopback:
+        lines.append("Other machines can connect, unencrypted. Put a TLS proxy in front.")
+    if tokens.is_new():
+        with suppress(InputError):  # another service on this database was first
             token = tokens.create("first-admin", "admin")
-            announce(f"Admin token (shown only now): {token}")
-            announce(f'Try: curl -H "Authorization: Bearer {token}" {url}/v1/studies')
-        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5)
-        with suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+            lines.append(f"Admin token (shown only now): {token}")
+            lines.append(f'Try: curl -H "Authorization: Bearer {token}" {url}/v1/studies')
+    announce("\n".join(lines))
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _listen_for_devices(settings: ServiceSettings) -> socket.socket:
+    any_port = settings.port == 0 and "mqtt_port" not in settings.model_fields_set
+    return _listen(settings.host, 0 if any_port else settings.mqtt_port, "--mqtt-port")
+
+
+def _listen(host: str, port: int, flag: str) -> socket.socket:
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     except (socket.gaierror, UnicodeError):
@@ -46,16 +87,16 @@ def _listen(host: str, port: int) -> socket.socket:
             f"{host!r} is not a known host", remedy="give an address of this machine with --host"
         ) from None
     try:
-        listener = socket.create_server(address, family=family)
+        listener = socket.create_server(address, family=family, backlog=1024)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise InputError(
                 f"port {port} on {host} is in use",
-                remedy="stop the program that holds it, or choose another with --port",
+                remedy=f"stop the program that holds it, or choose another with {flag}",
             ) from None
         raise InputError(
             f"cannot listen on {host}, port {port} ({os.strerror(error.errno or 0)})",
-            remedy="check --host and --port",
+            remedy=f"check --host and {flag}",
         ) from None
     # Without this, each answer on a kept-alive connection waits 40 ms for a delayed ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

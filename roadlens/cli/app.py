@@ -7,6 +7,7 @@ import typer
 
 from roadlens import __version__
 from roadlens.cli.assign import assign
+from roadlens.cli.backup import backup, restore
 from roadlens.cli.conflicts import conflicts
 from roadlens.cli.convert import convert
 from roadlens.cli.demand import demand
@@ -34,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 ANALYSES = (demo, study, conflicts, traffic, screen, video, phone, match, assign, simulate)
-for command in (*ANALYSES, convert, serve):
+for command in (*ANALYSES, convert, serve, backup, restore):
     app.command()(command)
 app.add_typer(network, name="network")
 app.add_typer(demand, name="demand")

@@ -1,22 +1,49 @@
 """`roadlens serve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from roadlens.cli.service_flags import Data, Database, MosquittoPasswords
+
+
+def _flag(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
 
 def serve(
-    data: Annotated[
-        Path,
-        typer.Option(metavar="DIR", help="A study's result folder, or a folder of several."),
-    ],
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="P", help="0 takes any free port.")
-    ] = 8000,
-    host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
+    data: Data,
+    port: Annotated[int | None, _flag("P", "For HTTP; 8000. 0 takes any free port.")] = None,
+    mqtt_port: Annotated[
+        int | None, _flag("Q", "For the embedded broker, by TCP and WebSocket; 1883.")
+    ] = None,
+    host: Annotated[str | None, _flag("H", "The address to listen on; 127.0.0.1.")] = None,
+    broker: Annotated[
+        str | None, _flag("URL", "mqtt[s]://USER:PASSWORD@HOST:PORT, for your own broker.")
+    ] = None,
+    broker_ca: Annotated[Path | None, _flag("FILE", "The authority of its certificate.")] = None,
+    collector_name: Annotated[
+        str | None, _flag("NAME", "Different for each service that shares a broker.")
+    ] = None,
+    mosquitto_passwords: MosquittoPasswords = None,
+    database: Database = None,
+    scheduler: Annotated[str | None, _flag("URL", "A Dask scheduler, to run jobs on.")] = None,
+    workers: Annotated[int | None, _flag("N", "Jobs at once; 1. With 0, none run here.")] = None,
+    network: Annotated[Path | None, _flag("PATH", "The road network to match trips to.")] = None,
+    trip_silence_s: Annotated[
+        float | None, _flag("S", "Seconds without a message that close a trip; 60.")
+    ] = None,
+    raw_days: Annotated[float | None, _flag("D", "Days after which raw data expires.")] = None,
+    log_level: Annotated[str | None, _flag("LEVEL", "debug, info, warning or error.")] = None,
 ) -> None:
-    """Serve the results of studies as JSON and GeoJSON."""
-    from roadlens.api.server import run_service
+    """Run the service: the API, the MQTT broker, the collector and the job worker.
 
-    run_service(data, host=host, port=port, announce=lambda line: print(line, flush=True))
+    Every setting can also come from the environment: --mqtt-port is ROADLENS_MQTT_PORT.
+    """
+    given = dict(locals())
+
+    from roadlens.api.server import run_service
+    from roadlens.workflows.service.settings import service_settings
+
+    run_service(service_settings(**given), announce=lambda text: print(text, flush=True))

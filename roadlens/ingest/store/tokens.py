@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.store.database import writing
+from roadlens.ingest.mqtt.broker_passwords import mosquitto_hash
+from roadlens.ingest.store.database import inserting, writing
 from roadlens.ingest.store.schema import tokens
 
 ROLES = ("admin", "analyst", "device")
@@ -41,14 +42,21 @@ class TokenStore:
         if role not in ROLES:
             raise InputError(f"{role!r} is not a role", remedy=f"use one of {', '.join(ROLES)}")
         token = f"rl_{secrets.token_hex(32)}"
+        row = {
+            "name": name,
+            "role": role,
+            "sha256": token_hash(token),
+            "created_at": datetime.now(UTC),
+        }
+        if role == "device":
+            row["mosquitto_hash"] = mosquitto_hash(token)
         with writing(self._engine) as connection:
-            if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == name, _IN_FORCE)):
+            adding = inserting(connection, tokens).values(row).on_conflict_do_nothing()
+            if connection.scalar(adding.returning(tokens.c.id)) is None:
                 raise InputError(
                     f"{name!r} already has a token",
                     remedy=f"choose another name, or first run: roadlens token revoke {name}",
                 )
-            row = {"name": name, "role": role, "sha256": _hash(token)}
-            connection.execute(tokens.insert().values(**row, created_at=datetime.now(UTC)))
         return token
 
     def revoke(self, name: str) -> None:
@@ -58,10 +66,23 @@ class TokenStore:
                 raise InputError(f"{name!r} has no token", remedy="check the name and --data")
 
     def holder_of(self, token: str) -> Holder | None:
-        query = sa.select(tokens.c.name, tokens.c.role).where(tokens.c.sha256 == _hash(token))
+        query = sa.select(tokens.c.name, tokens.c.role).where(tokens.c.sha256 == token_hash(token))
         with self._engine.connect() as connection:
             row = connection.execute(query.where(_IN_FORCE)).first()
         return Holder(row.name, row.role) if row else None
+
+    def device_hashes(self) -> set[str]:
+        """Of the devices' tokens that are in force."""
+        query = sa.select(tokens.c.sha256).where(tokens.c.role == "device", _IN_FORCE)
+        with self._engine.connect() as connection:
+            return set(connection.scalars(query))
+
+    def mosquitto_hashes(self) -> dict[str, str | None]:
+        """For every name that ever had a token; None if it may not log in to a broker now."""
+        in_force = sa.case((_IN_FORCE, tokens.c.mosquitto_hash))
+        query = sa.select(tokens.c.name, sa.func.max(in_force)).group_by(tokens.c.name)
+        with self._engine.connect() as connection:
+            return dict(connection.execute(query).all())
 
     def is_new(self) -> bool:
         """Whether no token was ever made here. Revoking the last one does not reopen the door."""
@@ -69,6 +90,6 @@ class TokenStore:
             return connection.scalar(sa.select(tokens.c.id).limit(1)) is None
 
 
-def _hash(token: str) -> str:
+def token_hash(token: str) -> str:
     # A token is 256 random bits, so it needs neither a salt nor a slow hash.
     return hashlib.sha256(token.encode()).hexdigest()

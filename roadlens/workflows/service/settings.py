@@ -22,9 +22,9 @@ class ServiceSettings(BaseModel):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     mqtt_port: int = Field(1883, ge=0, le=65535)
-    mqtt_ws_port: int | None = Field(None, ge=0, le=65535)
     broker: str | None = Field(None, repr=False)
     broker_ca: Path | None = None
+    mosquitto_passwords: Path | None = None  # kept current with the devices' tokens
     collector_name: str = Field("collector", pattern=r"^[A-Za-z0-9._-]{1,40}$")
     database: str | None = Field(None, repr=False)
     scheduler: str | None = None
