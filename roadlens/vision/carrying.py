@@ -107,12 +107,15 @@ class Carrier:
     def _past(self, slots: np.ndarray, silhouette: np.ndarray, both: np.ndarray) -> np.ndarray:
         """A silhouette carried backwards by its features, within what was seen of `both`."""
         paths = self._features.earlier(slots, np.arange(len(both)))
-        past, step, motion = [silhouette], 0j, (1.0, 0j)
+        past, step = [silhouette], 0j
         for new, old in zip(paths[:-1].astype(complex), paths[1:].astype(complex), strict=True):
             known = np.isfinite(old)
             agree = np.zeros(known.sum(), bool)
-            found = common_motion(new[known], old[known], step, agree)
-            scale, shift = motion = found if agree.sum() >= 2 else motion
+            scale, shift = common_motion(new[known], old[known], step, agree)
+            if agree.sum() < 3:  # then it keeps its place within the patch
+                now, before = both[-len(past)], both[-1 - len(past)]
+                scale = size_of(before) / size_of(now)
+                shift = centre_of(before) - scale * centre_of(now)
             step = (scale - 1) * centre_of(past[-1]) + shift
             earlier = np.minimum(moved(past[-1], shift, scale), both[-1 - len(past)])
             if silhouette_areas(earlier) < 12:

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from roadlens.core.compiled import thread_count
+from roadlens.core.confinement import is_confined
 from roadlens.core.errors import InputError, naming_file
 from roadlens.core.kind_words import kind_of_word
 from roadlens.core.trajectories import KINDS
@@ -28,6 +29,8 @@ _DATA_SET_CLASSES = {
     # Boxed apart from what pulls them, so they would be counted as a second vehicle.
     **dict.fromkeys(("trailer", "semitrailer"), _NO_ROAD_USER),
 }
+# The key that names a tensor's file, after the last byte of its length, however that is padded.
+_EXTERNAL_DATA = re.compile(rb"[\x00\x08]location")
 _EXPORT = "export a YOLOX or YOLOv8 detector to ONNX, for one picture at a time and without NMS"
 
 
@@ -149,6 +152,11 @@ def _open(path: Path) -> Any:
         ) from None
     if not path.is_file():
         raise InputError("there is no such file", remedy="check the name and the folder")
+    if is_confined() and _EXTERNAL_DATA.search(path.read_bytes()):
+        raise InputError(
+            "a job cannot use a model that keeps its weights in other files",
+            remedy="export it as one file, without external data",
+        )
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.inter_op_num_threads = thread_count(), 1
     options.log_severity_level = 4

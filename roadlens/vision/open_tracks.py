@@ -62,7 +62,7 @@ class OpenTrack:
     def __init__(self, number: int, time_s: float, silhouette: np.ndarray) -> None:
         self.number = number
         self.first_s = self.last_s = self.seen_s = self.whole_s = self.alone_s = time_s
-        self.followed_s = self.sought_s = self.grouped_s = -np.inf
+        self.followed_s = self.sought_s = self.grouped_s = self.waisted_s = -np.inf
         self.silhouette = self._settled = silhouette
         self.origin = centre_of(silhouette)
         self.velocity = self._carried = 0j

@@ -176,7 +176,10 @@ class Tracker:
             return
         groups = self._carrier.second_vehicle(track)
         if groups is None and track.established:
-            groups = two_lobes(outline)
+            # A wheel or a mirror makes a waist for a moment, and another vehicle a lasting one.
+            lobes, before_s = two_lobes(outline), track.waisted_s
+            track.waisted_s = view.time_s if lobes else before_s
+            groups = lobes if view.time_s - before_s < 3 * _GROUP_S else None
         if groups:
             own, theirs = divide_outline(outline, *sorted(groups, key=len, reverse=True))
             areas = silhouette_areas(np.array([own, theirs, np.minimum(own, theirs)]))
@@ -186,6 +189,7 @@ class Tracker:
     def _split(self, view: View, track: OpenTrack, own: np.ndarray, theirs: np.ndarray) -> None:
         other = self._start(view.time_s, theirs)
         other.velocity, other.established = track.velocity, track.established
+        track.grouped_s = other.grouped_s = view.time_s
         if self._carrier:
             self._carrier.hand_over(track, other, own)
         else:
