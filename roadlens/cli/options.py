@@ -12,6 +12,10 @@ Threads = Annotated[
     int | None,
     typer.Option("--threads", min=1, metavar="N", help="Threads to use.", show_default="all cores"),
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="URL", help="Spread the work over this Dask cluster."),
+]
 Export = Annotated[
     list[str] | None,
     typer.Option(

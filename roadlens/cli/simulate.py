@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
 
 
 def simulate(
@@ -32,12 +32,14 @@ def simulate(
     export: Export = None,
     out: Out = DEFAULT_OUT,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate traffic vehicle by vehicle, and find its conflicts."""
     from roadlens.core.compiled import limited_threads
+    from roadlens.core.spreading import spreading_over
     from roadlens.workflows.simulate import run_simulate
 
-    with limited_threads(threads):
+    with limited_threads(threads), spreading_over(scheduler):
         summary = run_simulate(
             scenario,
             out=out,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
 
 
 def study(
@@ -15,13 +15,15 @@ def study(
     ],
     out: Out = DEFAULT_OUT,
     threads: Threads = None,
+    scheduler: Scheduler = None,
     export: Export = None,
 ) -> None:
     """Rank sites from their video, phone and trajectory files."""
     from roadlens.core.compiled import limited_threads
+    from roadlens.core.spreading import spreading_over
     from roadlens.workflows.study import run_study
 
-    with limited_threads(threads):
+    with limited_threads(threads), spreading_over(scheduler):
         summary = run_study(file, out=out, exports=export or ())
     ranked, sites = summary["ranked_sites"], summary["sites"]
     headline = f"Sites ranked: {ranked:,} of {sites:,}."

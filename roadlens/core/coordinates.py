@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
+from roadlens.core.confinement import check_crs_text
 from roadlens.core.errors import InputError
 
 WGS84 = "EPSG:4326"
@@ -41,6 +42,7 @@ def metric_crs(lat: ArrayLike, lon: ArrayLike) -> str:
 
 
 def parse_crs(crs: str) -> CRS:
+    check_crs_text(crs)
     try:
         return CRS.from_user_input(crs)
     except CRSError:

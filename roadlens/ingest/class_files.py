@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import Field
 
+from roadlens.core.confinement import named_path
 from roadlens.ingest.settings_files import StrictModel, read_settings
 
 
@@ -24,4 +25,4 @@ class ClassFile(StrictModel):
 def read_classes(path: Path) -> list[tuple[ClassEntry, Path]]:
     """Each class with its demand file, which is named relative to the class file."""
     entries = read_settings(path, ClassFile).classes
-    return [(entry, path.parent / entry.demand.replace("\\", "/")) for entry in entries]
+    return [(entry, named_path(path.parent, entry.demand.replace("\\", "/"))) for entry in entries]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from roadlens.core.confinement import named_path
 from roadlens.core.coordinates import (
     check_latitude_longitude,
     metres_per_unit,
@@ -23,7 +24,9 @@ STRAIGHT_M = 1.0
 
 
 def is_line_file(text: str) -> bool:
-    return ("," not in text and "=" not in text) or (len(text) < 255 and Path(text).is_file())
+    return ("," not in text and "=" not in text) or (
+        len(text) < 255 and named_path(Path(), text).is_file()
+    )
 
 
 def read_count_lines(given: Sequence[str], crs: str | None) -> list[CountLine]:
@@ -32,7 +35,7 @@ def read_count_lines(given: Sequence[str], crs: str | None) -> list[CountLine]:
     for text in given:
         if is_line_file(text):
             with naming_file(text):
-                lines += _from_geojson(Path(text), crs, len(lines))
+                lines += _from_geojson(named_path(Path(), text), crs, len(lines))
             continue
         name, _, numbers = text.rpartition("=")
         try:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from roadlens.core.confinement import named_path
 from roadlens.core.errors import InputError, naming_file
 from roadlens.core.network import Network
 from roadlens.ingest.demand_files import read_demand
@@ -61,7 +62,7 @@ def make_scenario(**keys: Any) -> Scenario:
 
 def _with_files(scenario: Scenario, folder: Path, files: list[Path]) -> Scenario:
     def found(name: str) -> Path:
-        files.append(folder / name.replace("\\", "/"))
+        files.append(named_path(folder, name.replace("\\", "/")))
         return files[-1]
 
     choice, network = scenario.network, None

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, cast
 
+from roadlens.core.confinement import check_readable
 from roadlens.core.errors import InputError
 
 MEBIBYTE = 1 << 20
@@ -67,6 +68,7 @@ class Source:
         if isinstance(self.content, bytes):
             stream = io.BytesIO(self.content)
         else:
+            check_readable(self.content)
             stream = stack.enter_context(self.content.open("rb"))
         limit = max(_ALWAYS_ALLOWED_BYTES, _MAX_EXPANSION * stream.seek(0, io.SEEK_END))
         stream.seek(0)

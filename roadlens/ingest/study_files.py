@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from roadlens.core.confinement import is_confined, named_path
 from roadlens.core.errors import InputError
 from roadlens.ingest.networks.options import NetworkOptions
 from roadlens.ingest.settings_files import StrictModel, read_settings
@@ -37,9 +38,11 @@ def _existing(path: Path, info: ValidationInfo) -> Path:
         raise ValueError("it should name a file")
     try:
         for spelling in (str(path), str(path).replace("\\", "/")):
-            found = folder / Path(os.path.expanduser(spelling))  # noqa: PTH111 (never raises)
+            name = spelling if is_confined() else os.path.expanduser(spelling)  # noqa: PTH111
+            found = named_path(folder, name)
             if found.exists():
-                return found.resolve()
+                # A job's results must not show where the server keeps its files.
+                return found if is_confined() else found.resolve()
         others = [other.name for other in found.parent.iterdir()] if found.parent.is_dir() else []
     except OSError as error:
         raise ValueError(f"it cannot be opened ({error.strerror})") from None

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, field_validator
 
+from roadlens.core.confinement import named_path
 from roadlens.core.coordinates import metres_per_unit
 from roadlens.core.errors import InputError
 from roadlens.ingest.control_points import LensSettings
@@ -64,7 +65,9 @@ def read_video_site(path: Path | None, **options: Any) -> VideoSite:
     site = VideoSite()
     if path:
         site = read_settings(path, VideoSite)
-        files = {key: path.parent / name for key in _FILE_KEYS if (name := getattr(site, key))}
+        files = {
+            key: named_path(path.parent, name) for key in _FILE_KEYS if (name := getattr(site, key))
+        }
         site = site.model_copy(update=files)
     given = {key: value for key, value in options.items() if value is not None}
     if given.keys() & {"method", "detector", "detections"}:

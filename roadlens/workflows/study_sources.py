@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from roadlens.core.coordinates import unproject
 from roadlens.core.errors import InputError, naming_file
 from roadlens.core.progress import progress
+from roadlens.core.spreading import is_spreading, spread
 from roadlens.ingest.phone import read_recording
 from roadlens.ingest.study_files import PhoneSource, StudySource, TrajectorySource, VideoSource
 from roadlens.ingest.trajectory_files import read_trajectories
@@ -18,10 +20,11 @@ from roadlens.mobile_sensors.survey import survey_recording
 from roadlens.reports.findings import SourceFindings
 from roadlens.safety.conflicts import ConflictSettings, find_conflicts
 from roadlens.safety.exposure import can_show_conflicts, measure_exposure
+from roadlens.vision.pipeline import Tracking
 from roadlens.workflows.results import Result
 from roadlens.workflows.video_inputs import VideoInputs, read_video_inputs
 from roadlens.workflows.video_survey import build_survey
-from roadlens.workflows.video_tracking import track_video
+from roadlens.workflows.video_tracking import track_saving, track_video
 
 
 def check_sources(sources: Iterable[StudySource]) -> list[Path]:
@@ -60,11 +63,17 @@ def survey_sources(
     """The findings of each source, under the same keys and in the same order."""
     names = dict(zip(sources, _distinct_names([s.path for s in sources.values()]), strict=True))
     found = {}
-    with progress("Reading recordings", total=len(sources)) as advance:
+    videos = _videos_to_spread(sources)
+    with (
+        progress("Reading recordings", total=len(sources)) as advance,
+        spread(partial(_track_elsewhere, result.out.absolute()), list(videos.values())) as tracks,
+    ):
         # Videos are slow, so they come after everything else that can fail.
         for key in sorted(sources, key=lambda key: isinstance(sources[key], VideoSource)):
             with naming_file(sources[key].path):
-                found[key] = _read(sources[key], names[key], result)
+                with result.computing():
+                    tracked = next(tracks) if key in videos else None
+                found[key] = _read(sources[key], names[key], result, tracked)
             found[key].period = sources[key].period
             advance(1)
     with result.computing():
@@ -72,6 +81,26 @@ def survey_sources(
             with naming_file(sources[key].path):
                 _analyse(findings, settings)
     return {key: found[key] for key in sources}
+
+
+def _videos_to_spread(sources: Mapping[str, StudySource]) -> dict[str, VideoSource]:
+    """With whole paths. A recording has one checkpoint, so only its first use goes to a worker."""
+    videos: dict[str, VideoSource] = {}
+    for key, source in sources.items():
+        if is_spreading() and isinstance(source, VideoSource):
+            whole = {name: path.absolute() for name, path in source if isinstance(path, Path)}
+            if all(other.video != whole["video"] for other in videos.values()):
+                videos[key] = source.model_copy(update=whole)
+    return videos
+
+
+def _track_elsewhere(out: Path, source: VideoSource) -> tuple[Tracking, int]:
+    if not (source.video.exists() and out.is_dir()):
+        raise InputError(
+            "a Dask worker cannot see this video or the result folder",
+            remedy="mount both on every worker, at the same paths as here",
+        )
+    return track_saving(_read_camera(source), out)
 
 
 def _distinct_names(paths: list[Path]) -> list[str]:
@@ -86,14 +115,16 @@ def _distinct_names(paths: list[Path]) -> list[str]:
     return names
 
 
-def _read(source: StudySource, name: str, result: Result) -> SourceFindings:
+def _read(
+    source: StudySource, name: str, result: Result, tracked: tuple[Tracking, int] | None
+) -> SourceFindings:
     if isinstance(source, TrajectorySource):
         tracks = read_trajectories(source.path, source.options)
         return SourceFindings(name, "trajectories", tracks, list(tracks.warnings))
     if isinstance(source, PhoneSource):
         return _read_phone(source, name, result)
     camera = _read_camera(source)
-    tracking, reused_frames = track_video(camera, result)
+    tracking, reused_frames = track_video(camera, result, tracked)
     result.summary["reused_frames"] = result.summary.get("reused_frames", 0) + reused_frames
     with result.computing():
         video = build_survey(camera, tracking)

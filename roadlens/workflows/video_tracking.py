@@ -39,34 +39,51 @@ _TRACKING_CODE = (
 )
 
 
-def track_video(inputs: VideoInputs, result: Result | None = None) -> tuple[Tracking, int]:
+def track_video(
+    inputs: VideoInputs, result: Result | None = None, tracked: tuple[Tracking, int] | None = None
+) -> tuple[Tracking, int]:
     """The uncorrected tracks, and how many frames an earlier run had tracked already.
 
     With a `result`, the work is saved as it goes and the tracks become one of its files.
+    `tracked` is what `track_saving` gave on another machine.
     """
     if result is None:
         return _track(inputs, None, 0, nullcontext), 0
+    key, kept, checkpoint = _saved_as(inputs, result.out)
+    result.once_published.append(partial(_remove, checkpoint))
+    tracking, done = tracked or track_saving(inputs, result.out, result.computing)
+    write_raw_tracks(result.path(kept), key, tracking)
+    return tracking, done
+
+
+def _saved_as(inputs: VideoInputs, out: Path) -> tuple[str, str, Path]:
+    """The key, the name of the tracks in the result, and the checkpoint."""
     recording = _digest([sha256_of(path) for path in inputs.video.files])
     key = _key(inputs, recording)
-    kept = f"raw_tracks/{key[:16]}.npz"
     # Named by the recording alone, so that other settings replace it and other videos don't.
-    checkpoint = result.out / CHECKPOINTS / f"{recording[:16]}.state"
-    finished = checkpoint.with_suffix(".npz")
-    result.once_published.append(partial(_remove, checkpoint))
+    return key, f"raw_tracks/{key[:16]}.npz", out / CHECKPOINTS / f"{recording[:16]}.state"
 
-    tracking = read_raw_tracks(result.out / kept, key) or read_raw_tracks(finished, key)
+
+def track_saving(
+    inputs: VideoInputs,
+    out: Path,
+    computing: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> tuple[Tracking, int]:
+    """Track with checkpoints in the result folder `out`, from wherever they left off."""
+    key, kept, checkpoint = _saved_as(inputs, out)
+    finished = checkpoint.with_suffix(".npz")
+    tracking = read_raw_tracks(out / kept, key) or read_raw_tracks(finished, key)
     done = inputs.video.frame_count
     if tracking is None:
         done, pipeline = read_checkpoint(checkpoint, key) or (0, None)
         try:
             save = partial(write_checkpoint, checkpoint, key)
-            tracking = _track(inputs, pipeline, done, result.computing, save)
+            tracking = _track(inputs, pipeline, done, computing, save)
         except InputError:
             _remove(checkpoint)  # the recording is damaged, so there is nothing to resume
             raise
         if checkpoint.exists():  # slow work, which a fault while reporting should not undo
             write_raw_tracks(finished, key, tracking)
-    write_raw_tracks(result.path(kept), key, tracking)
     return tracking, done
 
 

@@ -108,9 +108,18 @@ def cancel_job(engine: sa.Engine, job_id: str) -> None:
     _update(engine, (jobs.c.id == job_id) & _UNFINISHED, **_ending("cancelled"))
 
 
-def remove_job(engine: sa.Engine, job_id: str) -> None:
-    with writing(engine) as connection:
-        connection.execute(jobs.delete().where(jobs.c.id == job_id))
+def remove_job(connection: sa.Connection, job_id: str) -> None:
+    connection.execute(jobs.delete().where(jobs.c.id == job_id))
+
+
+def claim_unpublished(engine: sa.Engine) -> list[str]:
+    """Jobs whose worker died before it gave them to the feeds. They come again after a while."""
+    now = datetime.now(UTC)
+    left = _SUCCEEDED & ~jobs.c.published & (jobs.c.leased_until < now)
+    with engine.connect() as connection:
+        found = list(connection.scalars(sa.select(jobs.c.id).where(left).limit(1)))
+    later = now + timedelta(minutes=5)
+    return [key for key in found if _update(engine, left & (jobs.c.id == key), leased_until=later)]
 
 
 def mark_published(engine: sa.Engine, job_id: str) -> bool:

@@ -58,30 +58,9 @@ def find_record(engine: sa.Engine, table: sa.Table, key: str) -> Record | None:
     return as_record(row) if row else None
 
 
-def newest_records(
-    engine: sa.Engine,
-    table: sa.Table,
-    *,
-    limit: int,
-    offset: int,
-    since: datetime | None = None,
-    until: datetime | None = None,
-    **equal: str | None,
-) -> tuple[list[Record], int]:
-    """A page of uploads or jobs, newest first, and how many pass the filters."""
-    wanted = [table.c[name] == value for name, value in equal.items() if value is not None]
-    wanted += [table.c.created_at >= since] if since else []
-    wanted += [table.c.created_at < until] if until else []
-    query = table.select().where(*wanted).order_by(table.c.created_at.desc(), table.c.id)
-    with engine.connect() as connection:
-        total = connection.scalar(sa.select(sa.func.count()).select_from(table).where(*wanted))
-        rows = connection.execute(query.limit(limit).offset(offset))
-        return [as_record(row) for row in rows], total or 0
-
-
 def as_record(row: sa.Row[Any]) -> Record:
     """SQLite gives times back without their zone."""
     return {
-        name: value.replace(tzinfo=value.tzinfo or UTC) if isinstance(value, datetime) else value
-        for name, value in row._asdict().items()
+        str(name): v.replace(tzinfo=v.tzinfo or UTC) if isinstance(v, datetime) else v
+        for name, v in row._asdict().items()
     }

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 from pydantic import ValidationError
 
+from roadlens.core.confinement import named_path
 from roadlens.core.errors import InputError, naming_file
 from roadlens.ingest.networks import read_network
 from roadlens.ingest.networks.sumo_signals import with_signal_programs
@@ -55,12 +56,12 @@ def _options(path: Path) -> Element:
 def _files(folder: Path, written: str) -> list[Path]:
     names = [name.strip().replace("\\", "/") for name in re.split("[,;]", written)]
     # Older configurations part their files with spaces.
-    parted = ([name] if (folder / name).is_file() else name.split() for name in names)
-    return [folder / name for each in parted for name in each]
+    parted = ([name] if named_path(folder, name).is_file() else name.split() for name in names)
+    return [named_path(folder, name) for each in parted for name in each]
 
 
 def _scenario(path: Path, options: Element, model: str | None) -> Scenario:
-    net_file = path.parent / options.text("net-file").replace("\\", "/")
+    net_file = named_path(path.parent, options.text("net-file").replace("\\", "/"))
     files = [
         file
         for option in ("additional-files", "route-files")

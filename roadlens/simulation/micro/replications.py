@@ -1,13 +1,17 @@
 """Runs of one scenario with successive seeds, and how far their figures can be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextvars import copy_context
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from roadlens.core.compiled import limited_threads, map_in_threads
+from roadlens.core.progress import Advance, progress
+from roadlens.core.spreading import is_spreading, spread
 from roadlens.simulation.micro.preparation import Prepared
 from roadlens.simulation.micro.results.run import Run
 from roadlens.simulation.micro.simulation import Simulation, TrajectorySink
@@ -26,7 +30,10 @@ def replicate(
     conflicts: bool = True,
     on_trajectories: TrajectorySink | None = None,
 ) -> list[Run]:
-    """A run for each seed, side by side in threads. Only the first gives its trajectories."""
+    """A run for each seed, side by side in threads or on a cluster's workers.
+
+    Only the first gives its trajectories.
+    """
 
     def run(seed: int) -> Run:
         sink = on_trajectories if seed == seeds[0] else None
@@ -34,9 +41,27 @@ def replicate(
 
     if len(seeds) == 1:
         return [run(seeds[0])]
+    with progress("Replications", len(seeds)) as advance:
+        if is_spreading():
+            here = 1 if on_trajectories else 0  # trajectories stream to a file on this machine
+            with spread(partial(_run_alone, prepared, conflicts), seeds[here:]) as others:
+                return _counted(chain(map(run, seeds[:here]), others), advance)
+        with limited_threads(1):
+            one_thread = copy_context()  # or each run would start as many threads again
+        return _counted(map_in_threads(lambda s: one_thread.copy().run(run, s), seeds), advance)
+
+
+def _run_alone(prepared: Prepared, conflicts: bool, seed: int) -> Run:
     with limited_threads(1):
-        one_thread = copy_context()  # or each run would start as many threads again
-    return list(map_in_threads(lambda seed: one_thread.copy().run(run, seed), seeds))
+        return Simulation(prepared, seed=seed, conflicts=conflicts).run()
+
+
+def _counted(runs: Iterable[Run], advance: Advance) -> list[Run]:
+    done = []
+    for run in runs:
+        done.append(run)
+        advance(1)
+    return done
 
 
 def confidence_intervals(summaries: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,293 @@
+"""The kinds of job. Each is a command, and its fields are that command's parameters.
+
+To add one, write its class and name it in `JobRequest`. The kind `network-check` runs
+`roadlens network check`. A field that is left out takes the command's default.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from roadlens.ingest.store.jobs import JOB_ID
+from roadlens.ingest.store.uploads import UPLOAD_ID
+
+INPUT = rf"^({UPLOAD_ID}|{JOB_ID})(/.{{1,1000}})?$"
+
+Input = Annotated[
+    str,
+    StringConstraints(pattern=INPUT),
+    Field(description="The id of an upload or a finished job; ID/PATH for a file inside it."),
+]
+Inputs = Annotated[list[Input], Field(min_length=1, max_length=10_000)]
+Settings = Annotated[
+    Input | dict[str, Any],
+    Field(description="An uploaded file, or its keys as JSON with upload ids in place of paths."),
+]
+Text = Annotated[str, StringConstraints(max_length=1000)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
+OneOrMore = Annotated[float, Field(ge=1)]
+
+
+class _Fields(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class NetworkReading(_Fields):
+    length_unit: Text | None = None
+    speed_unit: Text | None = None
+    time_unit: Text | None = None
+    crs: Text | None = None
+    drives_on_left: bool | None = None
+
+
+class TrajectoryReading(_Fields):
+    length_unit: Text | None = None
+    speed_unit: Text | None = None
+    time_unit: Text | None = None
+    angle_unit: Text | None = None
+    heading_from: Text | None = None
+    fps: float | None = None
+    crs: Text | None = None
+    reference_point: Text | None = None
+    column: list[Text] | None = Field(None, description="NAME=HEADER")
+    kind: list[Text] | None = Field(None, description="WORD=KIND")
+    decimal: Text | None = None
+    date_order: Text | None = None
+    sheet: Text | None = None
+    routes: Input | None = None
+
+
+class JobKind(_Fields):
+    kind: str
+
+    def arguments(self) -> dict[str, Any]:
+        """The command's keyword arguments, still with ids for files."""
+        given = self.model_dump(by_alias=True, exclude_none=True, exclude={"kind", "format"})
+        options = given.pop("options", {})
+        return given | options
+
+    @property
+    def out(self) -> str:
+        """What `--out` names, from the result folder."""
+        return ""
+
+
+class _Tables(JobKind):
+    export: list[Literal["csv", "xlsx", "geojson", "parquet"]] | None = None
+
+
+class _OfTrajectories(_Tables):
+    files: Inputs
+    together: bool | None = None
+    interval: OneOrMore | None = None
+    options: TrajectoryReading | None = None
+
+
+class _OfNetwork(JobKind):
+    net: Input
+    options: NetworkReading | None = None
+
+
+class _Costs(_Tables):
+    cost: Text | None = None
+    gap: float | None = Field(None, ge=0)
+    iterations: Count | None = None
+    distance_weight: float | None = None
+    toll_weight: float | None = None
+
+
+class DemoJob(JobKind):
+    kind: Literal["demo"]
+
+
+class StudyJob(_Tables):
+    kind: Literal["study"]
+    study: Settings = Field(serialization_alias="file")
+
+
+class ConflictsJob(_OfTrajectories):
+    kind: Literal["conflicts"]
+    ttc: float | None = None
+    pet: float | None = None
+    preset: Text | None = None
+    projection: Text | None = None
+    drop_track_ends: bool | None = None
+    pairs: bool | None = None
+    madr: list[Text] | None = Field(None, description="KIND=MEAN,SD,LOW,HIGH")
+
+
+class TrafficJob(_OfTrajectories):
+    kind: Literal["traffic"]
+    line: list[Text] | None = Field(None, description="NAME=X1,Y1,X2,Y2, or a GeoJSON upload.")
+    cell_metres: OneOrMore | None = None
+    cell_seconds: OneOrMore | None = None
+    free_speed_kmh: float | None = Field(None, ge=4)
+
+
+class ConvertJob(JobKind):
+    kind: Literal["convert"]
+    file: Input
+    format: Literal["parquet", "csv", "xlsx", "geojson", "trj"]
+    options: TrajectoryReading | None = None
+
+    @property
+    def out(self) -> str:
+        return f"trajectories.{self.format}"
+
+
+class ScreenJob(_Tables):
+    kind: Literal["screen"]
+    file: Input
+    count: Text
+    log: list[Text] | None = None
+    linear: list[Text] | None = None
+    exposure: list[Text] | None = None
+    site: Text | None = None
+
+
+class VideoJob(_Tables):
+    kind: Literal["video"]
+    clips: Inputs
+    site: Settings | None = None
+    points: Input | None = None
+    line: list[Text] | None = Field(None, description="x1,y1,x2,y2 in pixels")
+    loop: list[Text] | None = Field(None, description="x1,y1,x2,y2,... in pixels")
+    interval: float | None = None
+    fps: float | None = None
+    method: Text | None = None
+    detector: Input | None = None
+    detections: Input | None = None
+    confidence: float | None = None
+    stabilise: bool | None = None
+    corrections: Input | None = None
+    annotate: bool | None = None
+    conflict_clips: bool | None = None
+
+
+class PhoneJob(_Tables):
+    kind: Literal["phone"]
+    recordings: Inputs
+    network: Input | None = None
+    detector: Text | None = None
+    gps: Input | None = None
+    gps_offset: float | None = None
+    sound: Input | None = None
+    speed_limit: float | None = None
+    iri: Input | None = None
+    trim_m: float | None = None
+    time_unit: Text | None = None
+    acceleration_unit: Text | None = None
+    speed_unit: Text | None = None
+
+
+class MatchJob(_Tables):
+    kind: Literal["match"]
+    tracks: Inputs
+    network: Input
+    slot_minutes: float | None = None
+    time_zone: Text | None = None
+    track_time_unit: Text | None = None
+    track_speed_unit: Text | None = None
+    options: NetworkReading | None = None
+
+
+class AssignJob(_Costs):
+    kind: Literal["assign"]
+    network: Input
+    demand: Input | None = None
+    classes: Settings | None = None
+    method: Text | None = None
+    theta: float | None = None
+    commonality: float | None = None
+    routes: Count | None = None
+    variance: float | None = None
+    seed: Seed | None = None
+    elasticity: float | None = None
+    elastic_bias: float | None = None
+    select_link: list[Text] | None = None
+    warm_start: Input | None = None
+    options: NetworkReading | None = None
+
+
+class SimulateJob(_Tables):
+    kind: Literal["simulate"]
+    scenario: Settings
+    model: Text | None = None
+    seed: Seed | None = None
+    no_conflicts: bool | None = None
+    replications: int | None = Field(None, ge=1, le=10_000)
+    trajectories: bool | None = None
+
+
+class NetworkCheckJob(_OfNetwork):
+    kind: Literal["network-check"]
+    demand: Input | None = None
+
+
+class NetworkConvertJob(_OfNetwork):
+    kind: Literal["network-convert"]
+    format: Literal["gmns", "geojson"] = "gmns"
+
+    @property
+    def out(self) -> str:
+        return "network.geojson" if self.format == "geojson" else ""
+
+
+class NetworkPathsJob(_OfNetwork, _Tables):
+    kind: Literal["network-paths"]
+    origin: Text
+    destination: Text
+    k: int | None = Field(None, ge=1, le=1000)
+    flows: Input | None = None
+
+
+class NetworkSkimJob(_OfNetwork, _Tables):
+    kind: Literal["network-skim"]
+    node: list[Text] | None = None
+    flows: Input | None = None
+
+
+class NetworkIsochronesJob(_OfNetwork, _Tables):
+    kind: Literal["network-isochrones"]
+    origin: list[Text] = Field(min_length=1)
+    minutes: list[float] | None = None
+    flows: Input | None = None
+
+
+class DemandFromTurnsJob(_Tables):
+    kind: Literal["demand-from-turns"]
+    turns: Input
+    entries: Input | None = None
+    forbid: list[Text] | None = Field(None, description="FROM,TO")
+    minutes: float | None = None
+
+
+class DemandAdjustJob(_OfNetwork, _Costs):
+    kind: Literal["demand-adjust"]
+    demand: Input = Field(serialization_alias="prior")
+    counts: Input
+    minutes: float | None = None
+
+
+JobRequest = Annotated[
+    DemoJob
+    | StudyJob
+    | ConflictsJob
+    | TrafficJob
+    | ConvertJob
+    | ScreenJob
+    | VideoJob
+    | PhoneJob
+    | MatchJob
+    | AssignJob
+    | SimulateJob
+    | NetworkCheckJob
+    | NetworkConvertJob
+    | NetworkPathsJob
+    | NetworkSkimJob
+    | NetworkIsochronesJob
+    | DemandFromTurnsJob
+    | DemandAdjustJob,
+    Field(discriminator="kind"),
+]
