@@ -7,7 +7,18 @@ from fastapi import FastAPI
 from fastapi.responses import HTMLResponse
 
 from roadlens import __version__
-from roadlens.api import devices, fleet, intake, studies
+from roadlens.api import (
+    devices,
+    feed_exports,
+    feeds,
+    fleet,
+    intake,
+    jobs,
+    results,
+    studies,
+    tokens,
+    uploads,
+)
 from roadlens.api.errors import ERROR_RESPONSES, ErrorBody, report_errors
 from roadlens.api.gate import Gate
 from roadlens.api.operation import add_operation
@@ -16,8 +27,14 @@ from roadlens.workflows.published import StudyShelf
 from roadlens.workflows.service.settings import ServiceSettings
 
 ROUTERS = [
+    uploads.router,
+    jobs.router,
     intake.router,
     studies.router,
+    results.router,
+    feeds.router,
+    feed_exports.router,
+    tokens.router,
     devices.router,
     fleet.router,
 ]
@@ -41,7 +58,7 @@ def create_app(settings: ServiceSettings, engine: sa.Engine) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings, app.state.engine = settings, engine
-    app.state.tokens, app.state.shelf = TokenStore(engine), StudyShelf(settings.data)
+    app.state.tokens, app.state.shelf = TokenStore(engine), StudyShelf(settings.data, engine)
     app.add_middleware(Gate, tokens=app.state.tokens, requests_per_s=settings.requests_per_s)
     report_errors(app)
     for router in ROUTERS:
@@ -58,11 +75,11 @@ def create_app(settings: ServiceSettings, engine: sa.Engine) -> FastAPI:
 
 
 def _complete(schema: dict[str, Any]) -> None:
-    """Add the error's form, and take paging from the lists that come whole."""
+    """Add the error's form, and take out the paging that a route refuses."""
     error = ErrorBody.model_json_schema(ref_template="#/components/schemas/{model}")
     schema["components"]["schemas"] |= error.pop("$defs") | {"ErrorBody": error}
     for operations in schema["paths"].values():
         for operation in operations.values():
-            if operation.pop("x-whole", False):
+            if unused := operation.pop("x-unused", None):
                 given = operation.get("parameters", [])
-                operation["parameters"] = [p for p in given if p["name"] not in ("offset", "limit")]
+                operation["parameters"] = [p for p in given if p["name"] not in unused]

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = ["ByArea", "BySite", "ByTime", "Paging", "Rows", "SqlRows", "listed"]
 
 MAX_WHOLE_ROWS = 1_000_000
+WHOLE = {"x-unused": ["offset", "limit"]}  # taken out of the schema of a list that comes whole
 Record = Mapping[str, Any]
 Source = TypeVar("Source", bound=Callable[..., Any])
 
@@ -85,7 +86,7 @@ def listed(
                 _endpoint(source, row, present),
                 name=source.__name__ + suffix.replace(".", "_"),
                 description=inspect.getdoc(source),
-                openapi_extra={"x-whole": True} if suffix else None,
+                openapi_extra=WHOLE if suffix else None,
                 **options,
             )
         return source

@@ -1,5 +1,50 @@
 """The routes that read studies."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
-router = APIRouter(prefix="/v1/studies", tags=["studies"])
+from fastapi import APIRouter, Depends, Path, Query, Request
+from pydantic import BaseModel, Field
+
+from roadlens.api.access import analysts
+from roadlens.api.listing import Paging, Rows, listed
+from roadlens.api.results import LISTS, add_list
+from roadlens.core.errors import InputError
+from roadlens.workflows.published import PublishedResult
+from roadlens.workflows.published_rows import Summary
+
+router = APIRouter(prefix="/v1", tags=["studies"], dependencies=[Depends(analysts)])
+
+
+class StudyEntry(BaseModel):
+    id: str = Field(description="The result folder's name or the job's id, as used in paths.")
+    name: str | None = Field(description="The study's title.")
+    problem: str | None = Field(description="Why the study cannot be read. Null if it can.")
+
+
+def _study(
+    request: Request, study: Annotated[str, Path(description="An id from the list of studies.")]
+) -> PublishedResult:
+    return request.app.state.shelf.study(study)
+
+
+@listed(router, "/studies", StudyEntry)
+def studies(request: Request, query: Annotated[Paging, Query()]) -> Rows:
+    """The studies in the data folder, and those that jobs have made."""
+    return [_entry(*named) for named in request.app.state.shelf.studies().items()]
+
+
+@router.get("/studies/{study}")
+def study_summary(study: Annotated[PublishedResult, Depends(_study)]) -> Summary:
+    """A study's totals, warnings and provenance."""
+    return study.summary()
+
+
+def _entry(name: str, study: PublishedResult) -> StudyEntry:
+    try:
+        return StudyEntry(id=name, name=study.summary().name, problem=None)
+    except InputError as error:
+        return StudyEntry(id=name, name=None, problem=str(error))
+
+
+for _list in LISTS:
+    add_list(router, "/studies/{study}", "study", _study, _list)

@@ -1,37 +1,24 @@
-"""Finished studies, read back from their result folders."""
+"""Finished studies and jobs, read back from their result folders."""
 
 import json
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
+import sqlalchemy as sa
+from pydantic import BaseModel, ValidationError
 
 from roadlens.core.errors import InputError
-from roadlens.workflows.published_rows import (
-    Anomaly,
-    Conflict,
-    SiteIndicators,
-    SiteRank,
-    SiteRow,
-    Summary,
-)
+from roadlens.ingest.store.jobs import finished_job, finished_jobs, jobs
+from roadlens.workflows.published_rows import Summary
 
-Row = TypeVar("Row", bound=SiteRow)
+if TYPE_CHECKING:
+    import pandas as pd
 
-_FILES = {
-    SiteRank: "ranking.csv",
-    SiteIndicators: "indicators.csv",
-    Conflict: "conflicts.csv",
-    Anomaly: "anomalies.csv",
-}
-_RUN_AGAIN = "run the study again"
-# The apostrophe with which `write_csv` keeps a spreadsheet from running text as a formula.
-_FORMULA_GUARD = re.compile(r"^'(?=[\t\r]|\s*[=+\-@])")
+_RUN_AGAIN = "run it again"
+_STUDY_JOBS = ("study", "demo")
 
 
 class NotFoundError(LookupError):
@@ -43,65 +30,61 @@ class UnreadableResultError(InputError):
 
 
 @dataclass(frozen=True)
-class PublishedStudy:
+class PublishedResult:
     folder: Path
+    command: str | None = "study"  # that must have written it; None for any
 
-    def summary(self) -> Summary:
-        with self._reading("summary.json") as path:
+    def written_summary(self) -> dict[str, Any]:
+        from roadlens.workflows.results import FORMAT_VERSION
+
+        with self.reading("summary.json") as path:
             summary = json.loads(path.read_bytes())
-            if summary["command"] != "study":
+            if self.command not in (None, summary["command"]):
                 raise InputError("another command has overwritten it", remedy=_RUN_AGAIN)
             if summary["format_version"] > FORMAT_VERSION:
                 raise InputError("a newer Roadlens wrote it", remedy="upgrade Roadlens")
-            return Summary.model_validate(summary)
+            return summary
 
-    def rows(self, kind: type[Row], sites: Sequence[str] = ()) -> list[Row]:
-        """A table's rows in the file's order: those of the given sites, or all."""
-        self.summary()  # Tables of another command or format must not pass for a study's.
-        with self._reading(_FILES[kind]) as path:
-            status = path.stat()
-            rows = _read_rows(path, kind, (status.st_ino, status.st_mtime_ns, status.st_size))
-        if not sites:
-            return list(rows)
-        known = {row.site for row in self.rows(SiteRank)}
-        for site in sites:
-            if site not in known:
-                raise NotFoundError(f"The study has no site {site!r}. Its ranking lists them all.")
-        return [row for row in rows if row.site in sites]
+    def summary(self) -> Summary:
+        written = self.written_summary()
+        with self.reading("summary.json"):
+            return Summary.model_validate(written)
 
-    def outlines(self) -> dict[str, dict[str, Any]]:
-        """The GeoJSON geometry of each georeferenced site."""
-        with self._reading("sites.geojson") as path:
-            features = json.loads(path.read_bytes())["features"] if path.exists() else []
-            return {feature["properties"]["site"]: feature["geometry"] for feature in features}
+    def table(self, row: type[BaseModel]) -> "pd.DataFrame":
+        """The rows in their file's order. The table is shared, so it must not be changed."""
+        from roadlens.workflows.published_tables import result_table
+
+        return result_table(self, row)
 
     @contextmanager
-    def _reading(self, name: str) -> Iterator[Path]:
-        """Errors name the file within the study, not by its path on the server."""
-        file = f"{self.folder.name}/{name}"
+    def reading(self, name: str) -> Iterator[Path]:
+        """Errors name the file within the result, not by its path on the server."""
+        place, remedy = None, _RUN_AGAIN
         try:
             yield self.folder / name
-        except InputError as error:
-            error.file = file
+            return
+        except UnreadableResultError:
             raise
+        except InputError as error:
+            cause, place, remedy = error.cause, error.place, error.remedy or remedy
         except OSError as error:
             cause = f"it cannot be read ({error.strerror})"
-            raise InputError(cause, file=file, remedy=_RUN_AGAIN) from None
         except ValidationError as error:
             fault = error.errors()[0]
-            place = ".".join(map(str, fault["loc"]))
-            raise InputError(fault["msg"], file=file, place=place, remedy=_RUN_AGAIN) from None
+            cause, place = fault["msg"], ".".join(map(str, fault["loc"]))
         except (ValueError, KeyError, TypeError):
-            raise InputError("it is damaged", file=file, remedy=_RUN_AGAIN) from None
+            cause = "it is damaged"
+        file = f"{self.folder.name}/{name}"
+        raise UnreadableResultError(cause, file=file, place=place, remedy=remedy)
 
 
 class StudyShelf:
-    """The studies in a data folder: the folder itself and those directly in it.
+    """The studies of a data folder: the folder itself, those directly in it, and study jobs.
 
     It is looked at anew for each call, so a study that is added or run again needs no restart.
     """
 
-    def __init__(self, data: Path) -> None:
+    def __init__(self, data: Path, engine: sa.Engine | None = None) -> None:
         if not data.is_dir():
             raise InputError(
                 "this is a file, not a folder" if data.exists() else "there is no such folder",
@@ -109,17 +92,25 @@ class StudyShelf:
                 remedy="give --data a study's result folder, or a folder that holds several; "
                 "'roadlens demo' makes one",
             )
-        self._data = data.resolve()
+        self._data, self._engine = data.resolve(), engine
 
     def names(self) -> list[str]:
-        return sorted(self._folders())
+        return list(self.studies())
 
-    def study(self, name: str) -> PublishedStudy:
+    def studies(self) -> dict[str, PublishedResult]:
+        folders = dict(sorted(self._folders().items()))
+        if self._engine:
+            ran = finished_jobs(self._engine, self._data, jobs.c.kind.in_(_STUDY_JOBS))
+            folders |= {job.id: job.folder for job in ran}
+        return {name: PublishedResult(folder) for name, folder in folders.items()}
+
+    def study(self, name: str) -> PublishedResult:
+        job = finished_job(self._engine, self._data, name) if self._engine else None
         # The name is only ever a key into the listing, never part of a path.
-        folder = self._folders().get(name)
+        folder = job.folder if job and job.kind in _STUDY_JOBS else self._folders().get(name)
         if folder is None:
             raise NotFoundError(f"There is no study {name!r}.")
-        return PublishedStudy(folder)
+        return PublishedResult(folder)
 
     def _folders(self) -> dict[str, Path]:
         inside = [path for path in self._data.iterdir() if not path.name.startswith(".")]
@@ -131,28 +122,3 @@ def _is_study(folder: Path) -> bool:
         return all((folder / name).is_file() for name in ("summary.json", "indicators.csv"))
     except OSError:  # Such as lost+found on a volume of its own.
         return False
-
-
-@lru_cache(maxsize=32)
-def _read_rows(path: Path, kind: type[SiteRow], stamp: tuple[int, ...]) -> tuple[Any, ...]:
-    """`stamp` changes with the file, and so ends the cached rows' use."""
-    numbers = (int, float, int | None, float | None)
-    columns = [
-        # Fields with a default are those that older studies lack.
-        Column(
-            name,
-            "number" if field.annotation in numbers else "text",
-            required=field.is_required(),
-            blanks=True,
-        )
-        for name, field in kind.model_fields.items()
-    ]
-    frame = read_table(path, columns, allow_empty=True).frame
-    return tuple(
-        kind.model_validate({name: _cell(value) for name, value in row.items()})
-        for row in frame.astype(object).where(frame.notna(), None).to_dict("records")
-    )
-
-
-def _cell(value: Any) -> Any:
-    return _FORMULA_GUARD.sub("", value) if isinstance(value, str) else value

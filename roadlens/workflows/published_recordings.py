@@ -13,10 +13,12 @@ from roadlens.core.coordinates import unproject
 from roadlens.core.errors import InputError
 from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.sources import as_source
+from roadlens.ingest.store.jobs import JOBS_FOLDER, job_folder
 from roadlens.ingest.trajectory_files import TrajectoryOptions, read_trajectories
 from roadlens.ingest.trajectory_formats.trj import is_trj
 from roadlens.ingest.xml_files import is_xml
 from roadlens.safety.traffic.performance import TrafficSettings, measure_performance
+from roadlens.workflows.service.job_uploads import upload_content
 
 _log = logging.getLogger(__name__)
 # The simulator and the demo say so in a recording's name. Only simulators write FCD and TRJ.
@@ -38,7 +40,7 @@ def recordings(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
     """Those of all the traffic at a place. A phone shows only its own vehicle."""
     command = summary["command"]
     if command in ("traffic", "conflicts"):
-        yield from _inputs(summary)
+        yield from _inputs(folder, summary)
     elif command == "video" and (folder / "trajectories.parquet").is_file():
         tracks = read_trajectories(folder / "trajectories.parquet")
         yield Recording(tracks.source, tracks, is_simulated(tracks.source))
@@ -49,22 +51,35 @@ def recordings(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
             yield Recording(source["name"], tracks, simulated)
 
 
-def _inputs(summary: Mapping[str, Any]) -> Iterator[Recording]:
+def _inputs(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
     from roadlens.workflows.conflicts import read_recordings
 
-    settings = summary["settings"]
-    files = [
-        Path(e["file"]) for e in summary["inputs"] if e["file"] not in settings.get("lines", ())
-    ]
+    settings, reading = summary["settings"], dict(summary["settings"]["reading"])
+    names = [e["file"] for e in summary["inputs"] if e["file"] not in settings.get("lines", ())]
+    files = [_input_path(folder, name) for name in names]
     if not all(file.is_file() for file in files):
         _log.warning("A result's inputs are gone, so it gives no leader-follower pairs")
         return
-    options = TrajectoryOptions.model_validate(settings["reading"])
-    read = read_recordings(files, options, settings["together"])
+    if reading.get("routes"):
+        reading["routes"] = _input_path(folder, reading["routes"])
+    read = read_recordings(files, TrajectoryOptions.model_validate(reading), settings["together"])
     by_format = [is_trj(source) or is_xml(source) for source in map(as_source, files)]
     by_format = by_format if len(read) == len(files) else [any(by_format)]
     for tracks, simulated in zip(read, by_format, strict=True):
-        yield Recording(tracks.source, tracks, simulated or is_simulated(tracks.source))
+        source = tracks.source
+        for file, name in zip(files, names, strict=True):
+            source = source.replace(str(file), name)
+        yield Recording(source, tracks, simulated or is_simulated(source))
+
+
+def _input_path(folder: Path, name: str) -> Path:
+    """A job names its inputs from an upload's or another job's id on."""
+    key, _, rest = name.partition("/")
+    if folder.parent.name != JOBS_FOLDER or not key.startswith(("up_", "job_")):
+        return Path(name)
+    data = folder.parent.parent
+    content = upload_content(data, key) or job_folder(data, key)
+    return (content if content.name == key else content.parent) / rest
 
 
 def traffic_tables(recording: Recording) -> dict[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
-"""What a published study holds. These types choose the columns read and are the API's schemas."""
+"""What a published result holds. These types choose the columns read and are the API's schemas."""
 
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -114,10 +115,18 @@ class SiteIndicators(PlacedRow):
     max_delta_v_mps: float | None = None
 
 
-class Conflict(PlacedRow):
-    """One near miss. Times and x, y are those of its source recording."""
+class Event(BaseModel):
+    site: str | None = Field(None, description="A study's site; in a simulation, the link.")
+    lat: float | None = Field(None, description="WGS 84 degrees. Null without a georeference.")
+    lon: float | None = None
+    source: str | None = Field(None, description="The recording, where there can be several.")
+    time: datetime | None = Field(None, description="Null without a clock that names its zone.")
 
-    source: str
+
+class Conflict(Event):
+    """One near miss. `time_s` and x, y are those of its source recording."""
+
+    seed: int | None = Field(None, description="Of a simulation's replication.")
     track_a: str
     track_b: str
     time_s: float
@@ -134,8 +143,8 @@ class Conflict(PlacedRow):
     speed_a_mps: float | None
     speed_b_mps: float | None
     angle_deg: float | None
-    at_track_end: bool = Field(
-        description="It peaks just as a track begins or ends, which trackers can fake."
+    at_track_end: bool | None = Field(
+        None, description="It peaks just as a track begins or ends, which trackers can fake."
     )
     mttc_s: float | None = Field(None, description="Modified time to collision.")
     ta_s: float | None = Field(None, description="Time to accident.")
@@ -150,12 +159,101 @@ class Conflict(PlacedRow):
     severity: str | None = Field(None, description="Slight, moderate or serious, by delta-V.")
 
 
-class Anomaly(PlacedRow):
+class Anomaly(Event):
     """One jolt from the road surface, as a phone felt it."""
 
-    source: str
     time_s: float
     type: str
     severity: str | None
     peak_g: float | None
     speed_mps: float | None
+
+
+class Defect(BaseModel):
+    """A place where phones felt a jolt, judged by all passes."""
+
+    defect_id: int
+    status: str
+    type: str | None
+    lat: float
+    lon: float
+    bearing_deg: float | None
+    passes: int | None
+    felt: int | None = Field(description="On how many of the passes.")
+    share: float | None
+    share_low: float | None
+    share_high: float | None
+    severity: str | None
+    peak_g: float | None
+    first_felt: str | None = Field(description="A date in UTC. Null without a clock.")
+    last_felt: str | None
+    last_passed: str | None
+    repaired_on: str | None
+    passes_since_repair: int | None = None
+    repair_p: float | None = None
+    all_passes: int | None = None
+    link_id: str | None = None
+
+
+class Count(Event):
+    """Road users of one kind who crossed a line in one direction and interval."""
+
+    site: str = Field(description="The line.")
+    direction: str
+    kind: str
+    start_s: float
+    end_s: float
+    start: str | None = Field(None, description="On the recording's clock.")
+    observed_s: float
+    partial: bool = Field(description="The recording covers only part of the interval.")
+    count: int
+    flow_per_h: float | None
+
+
+class LinkPerformance(BaseModel):
+    """A link, or a stretch of an observed road. What a kind of job does not measure is null."""
+
+    site: str = Field(description="The link's id, or the road's name.")
+    source: str | None = None
+    seed: int | None = None
+    direction: str | None = None
+    from_node: str | None = None
+    to_node: str | None = None
+    from_m: float | None = None
+    to_m: float | None = None
+    time: datetime | None = None
+    start_s: float | None = None
+    end_s: float | None = None
+    time_of_day: str | None = None
+    length_m: float | None = None
+    passes: int | None = None
+    entered: int | None = None
+    exited: int | None = None
+    flow_per_h: float | None = None
+    density_per_km: float | None = None
+    speed_mps: float | None = Field(None, description="Space-mean speed.")
+    mean_time_s: float | None = None
+    sd_time_s: float | None = None
+    mean_delay_s: float | None = None
+    max_queue_m: float | None = None
+    conflicts: int | None = None
+    flow: float | None = Field(None, description="Assigned, in the units of the demand.")
+    cost: float | None = Field(None, description="Assigned, in the units of the network.")
+    capacity: float | None = None
+    saturation: float | None = None
+
+
+class ScreenedRank(BaseModel):
+    """A site's place among crash records, by empirical Bayes."""
+
+    rank: int
+    site: str
+    observed: float
+    predicted: float
+    expected: float
+    expected_low: float
+    expected_high: float
+    excess: float
+    excess_low: float
+    excess_high: float
+    chance_of_excess: float

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from roadlens.ingest.store.schema import metadata
 
 _ROWS_AT_ONCE = 5000
-_SEARCHED = ("feed", "site", "start", "lat", "lon", "simulated")
+_SEARCHED = ("feed", "recording", "site", "start", "lat", "lon", "simulated")
 
 head = sa.Table("feed_head", metadata, sa.Column("last_id", sa.BigInteger, nullable=False))
 
@@ -35,6 +35,7 @@ observations = sa.Table(
     sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
     sa.Column("feed", sa.String(16), nullable=False),
     sa.Column("source", sa.String(64), nullable=False),
+    sa.Column("recording", sa.Text),
     sa.Column("site", sa.Text),
     sa.Column("start", sa.Double),  # Unix time
     sa.Column("lat", sa.Double),

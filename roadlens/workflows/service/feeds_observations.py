@@ -118,10 +118,9 @@ def _traffic(tables: Tables, recording: Recording | None, filmed: bool) -> list[
         cells = cells.drop(columns=["flow_per_h", "density_per_km", "file"], errors="ignore")
         cells = cells.assign(measure="stretch", start=origin + cells["start_s"])
         rows += observations("link-speeds", cells)
-    return rows + observations("link-speeds", _line_speeds(tables, origin) if filmed else _NONE)
-
-
-_NONE = pd.DataFrame()
+    if filmed and "counts" in tables:
+        rows += observations("link-speeds", _line_speeds(tables, origin))
+    return rows
 
 
 def _first_seen_s(tables: Tables, recording: Recording | None) -> float:
@@ -155,8 +154,6 @@ def _spot_speeds(counts: pd.DataFrame, crossings: pd.DataFrame) -> np.ndarray:
 
 def _line_speeds(tables: Tables, origin: float) -> pd.DataFrame:
     """The harmonic mean of spot speeds estimates the mean over a stretch of road (Wardrop)."""
-    if "counts" not in tables:
-        return _NONE
     passing = tables["crossings"].query("speed_mps > 0 and kind not in ('pedestrian', 'bicycle')")
     slots = tables["counts"].drop_duplicates("start_s").sort_values("start_s")
     starts = slots["start_s"].to_numpy(float).clip(0)

@@ -23,6 +23,7 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
         sa.Column("feed", sa.String(16), nullable=False),
         sa.Column("source", sa.String(64), nullable=False),
+        sa.Column("recording", sa.Text),
         sa.Column("site", sa.Text),
         sa.Column("start", sa.Double),
         sa.Column("lat", sa.Double),
