@@ -117,9 +117,12 @@ def _findings(request: Request, table: sa.Table, query: FindingQuery, *more: Any
         *more,
     )
     ordered = chosen.order_by(own.time, own.trip_id, own.number)
-    return SqlRows(
-        request.app.state.engine, ordered, lambda row: _rounded(row) | {"time": instant(row.time)}
-    )
+    decimals = _DECIMALS | {"start_s": 2, "end_s": 2} if table is roughness else _DECIMALS
+
+    def finding(row: Any) -> dict[str, Any]:
+        return _rounded(row, decimals) | {"time": instant(row.time)}
+
+    return SqlRows(request.app.state.engine, ordered, finding)
 
 
 def _place(row: Any) -> dict[str, Any]:
@@ -127,9 +130,9 @@ def _place(row: Any) -> dict[str, Any]:
     return _rounded(row) | passed
 
 
-def _rounded(row: Any) -> dict[str, Any]:
+def _rounded(row: Any, decimals: dict[str, int] = _DECIMALS) -> dict[str, Any]:
     record = dict(zip(map(str, row._fields), row, strict=True))
-    for name in _DECIMALS.keys() & record.keys():
+    for name in decimals.keys() & record.keys():
         if record[name] is not None:
-            record[name] = round(record[name], _DECIMALS[name])
+            record[name] = round(record[name], decimals[name])
     return record

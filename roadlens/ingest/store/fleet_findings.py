@@ -2,23 +2,27 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sqlalchemy as sa
 
 from roadlens.ingest.store.database import inserting
 from roadlens.ingest.store.fleet import anomalies, crossings, manoeuvres, roughness, tiles
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Row = dict[str, Any]
 FINDING_TABLES = (anomalies, manoeuvres, roughness, crossings)
 
 
 class Findings(NamedTuple):
-    """One trip's results as plain rows."""
+    """One trip's results."""
 
     summary: Row
     rows: dict[str, list[Row]]  # by the name of their table
-    traversals: list[Row]
+    route: "pd.DataFrame | None"  # its link traversals, if it was matched
+    clock_origin: str | None
 
 
 def replace_findings(connection: sa.Connection, trip_id: int, device: str, new: Findings) -> None:

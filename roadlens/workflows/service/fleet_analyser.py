@@ -99,7 +99,7 @@ def analyse_archives(name: str, archives: Sequence[Path], matcher: "Matcher | No
 
     messages = (orjson.loads(body) for path in archives for body in read_archive(path))
     survey = survey_recording(recording_from_messages(messages, name), matcher=matcher)
-    return findings_of(survey, matcher)
+    return findings_of(survey)
 
 
 def _command() -> list[str]:

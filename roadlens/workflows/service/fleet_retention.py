@@ -13,6 +13,7 @@ from roadlens.ingest.store.fleet_archive import trip_folder
 from roadlens.ingest.store.fleet_findings import remove_findings
 from roadlens.ingest.store.fleet_leases import LEASE_S
 from roadlens.ingest.store.messages import dead_letters, trips
+from roadlens.workflows.service.feeds import withdraw_device
 
 DAY_S = 86_400
 ERASED = "erased"
@@ -42,6 +43,7 @@ def erase_device(engine: sa.Engine, data: Path, device: str) -> tuple[int, int]:
             if notes:
                 connection.execute(analyses.insert().values(status=ERASED), notes)
         connection.execute(visitors.delete().where(visitors.c.device == device))
+        withdraw_device(connection, device)
     for folder in folders.values():
         _remove(data / folder)
     return len(ids), sum(trip.messages for trip in gone)

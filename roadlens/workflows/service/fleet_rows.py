@@ -10,12 +10,11 @@ import sqlalchemy as sa
 
 from roadlens.ingest.store.fleet import anomalies, crossings, manoeuvres, roughness
 from roadlens.ingest.store.fleet_findings import Findings, Row
-from roadlens.mobile_sensors.matching import Matcher
 from roadlens.mobile_sensors.survey import PhoneSurvey
 from roadlens.workflows.service.fleet_tiles import crossings_of
 
 
-def findings_of(survey: PhoneSurvey, matcher: Matcher | None) -> Findings:
+def findings_of(survey: PhoneSurvey) -> Findings:
     origin_s = unix_s(survey.clock_origin)
     rows = {
         anomalies.name: _events(anomalies, survey.anomalies, origin_s),
@@ -23,7 +22,7 @@ def findings_of(survey: PhoneSurvey, matcher: Matcher | None) -> Findings:
         roughness.name: _events(roughness, survey.roughness, origin_s),
         crossings.name: list(crossings_of(survey)),
     }
-    return Findings(_summary(survey, origin_s), rows, _traversals(survey, matcher, origin_s))
+    return Findings(_summary(survey, origin_s), rows, _route(survey), survey.clock_origin)
 
 
 def unix_s(origin: str | None) -> float:
@@ -67,14 +66,10 @@ def _summary(survey: PhoneSurvey, origin_s: float) -> Row:
     }
 
 
-def _traversals(survey: PhoneSurvey, matcher: Matcher | None, origin_s: float) -> list[Row]:
-    """The links that were timed from end to end."""
-    if matcher is None or survey.match is None:
-        return []
-    route = survey.match.route[survey.match.route["timed"]]
-    table = route[["link_id"]].assign(
-        entered_s=origin_s + route["enter_s"],
-        travel_time_s=route["leave_s"] - route["enter_s"],
-        length_m=matcher.network.links["length_m"].to_numpy()[route["link"].to_numpy()],
-    )
-    return plain_rows(table)
+def _route(survey: PhoneSurvey) -> pd.DataFrame | None:
+    """The matched links, each with where the trip was halfway through its time there."""
+    if survey.match is None:
+        return None
+    route = survey.match.route
+    lat, lon = survey.track.position_at(((route["enter_s"] + route["leave_s"]) / 2).to_numpy(float))
+    return route.assign(lat=lat, lon=lon)

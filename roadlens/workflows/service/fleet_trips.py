@@ -2,6 +2,7 @@
 
 import logging
 import time
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from roadlens.ingest.store.messages import (
     trips,
     trips_with_new_messages,
 )
+from roadlens.workflows.service.feeds import publish_trip
 from roadlens.workflows.service.fleet_analyser import Analyser, CrashError
 
 MOST_CRASHES = 3
@@ -76,6 +78,8 @@ def close_trip(engine: sa.Engine, data: Path, trip: StoredTrip, analyser: Analys
     except Exception:
         (data / path).unlink(missing_ok=True)
         raise
+    if isinstance(outcome, Findings):  # not under the write lock, for which intake would wait
+        import_module("roadlens.workflows.service.feeds_traversals")
     with writing(engine) as connection:
         if not drop_bodies(connection, trip):  # erased, or taken over
             (data / path).unlink(missing_ok=True)
@@ -86,6 +90,9 @@ def close_trip(engine: sa.Engine, data: Path, trip: StoredTrip, analyser: Analys
         state = _record(connection, trip, outcome)
         state |= {"analysed_at": time.time(), "crashes": 0, "held_until": 0.0, "holder": None}
         connection.execute(analyses.update().where(own).values(state))
+        # A trip without a route has nothing to withdraw either, unless it was analysed before.
+        if isinstance(outcome, Findings) and (outcome.route is not None or trip.taken):
+            publish_trip(connection, trip.id, trip.device, outcome.route, outcome.clock_origin)
     fields = {"trip": trip.id, "device": trip.device, "reason": state["reason"]}
     _log.log(logging.WARNING if state["reason"] else logging.INFO, "trip closed", extra=fields)
 
