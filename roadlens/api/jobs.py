@@ -120,7 +120,7 @@ def cancel_job(request: Request, job: Found) -> Job:
 
 @router.delete("/jobs/{job_id}", status_code=204)
 def delete_job(request: Request, job: Found) -> None:
-    """Delete a job, its result and what it gave the feeds. One that has not finished is cancelled."""
+    """Delete a job, its result and what it gave the feeds. An unfinished one is cancelled."""
     engine = request.app.state.engine
     refuse_if_in_use(request, job["id"])
     queue.cancel_job(engine, job["id"])

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -55,6 +56,7 @@ def simulating():
 if "roadlens.cli.job" in sys.orig_argv:
     if Path(os.environ["TRAPS"], "crash").exists():
         os._exit(9)
+    os.nice = lambda steps, nice=os.nice: nice(min(steps, 1))  # or a busy machine starves it
     trap("start")
     if Path(os.environ["TRAPS"], "video.set").exists() and not sys.orig_argv[-1]:
         tracking()
@@ -193,9 +195,15 @@ def cluster(traps):
         yield address, lambda: stack.enter_context(process(*worker, "--local-directory", traps))
 
 
+def listens(address):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", int(address.rpartition(":")[2]))) == 0
+
+
 def test_losing_a_dask_worker_changes_no_result(client, traps, cluster, clip):
     address, add_worker = cluster
     workers = [add_worker() for _ in range(2)]
+    wait_until(lambda: listens(address), 300)
     scenario, study = traps / "scenario.yaml", traps / "study.yaml"
     flows = [{"from_link": "west-in", "vehicles_per_hour": 900}]
     network = {"template": "crossroads"}
