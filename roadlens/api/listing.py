@@ -143,6 +143,7 @@ def next_address(request: Request, name: str, value: object) -> str:
 def json_response(content: Any, media_type: str = "application/json") -> Response:
     # SQLite gives times back without their zone, which is UTC.
     options = orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY
+    options |= orjson.OPT_NON_STR_KEYS  # SQLAlchemy names columns with a subclass of str
     return Response(orjson.dumps(content, _plain, options), media_type=media_type)
 
 

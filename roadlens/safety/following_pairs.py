@@ -40,7 +40,8 @@ def following_pairs(tracks: Trajectories, shortest_s: float = 10.0) -> Following
         for follower, leader, led_s in _spells(headways(motion, instants)):
             if not (motor[follower] and motor[leader]) or np.ptp(led_s) < shortest_s:
                 continue
-            time_s = instants[slice(*np.searchsorted(instants, led_s[[0, -1]]) + [0, 1])]
+            first, last = np.searchsorted(instants, led_s[[0, -1]])
+            time_s = instants[first : last + 1]
             behind, ahead = _states(motion, follower, time_s), _states(motion, leader, time_s)
             gap_m = _gaps(behind, ahead)
             columns = np.column_stack([time_s, gap_m, behind["speed"], ahead["speed"]])

@@ -30,7 +30,7 @@ def read_written(path: Path) -> pd.DataFrame:
 def read_rows(
     path: Path, row: type[BaseModel], headers: Mapping[str, str] | None = None
 ) -> pd.DataFrame:
-    """A column for each of the row's fields. `headers` names those that the file calls otherwise."""
+    """A column for each field. `headers` names those that the file calls otherwise."""
     headers = headers or {}
     columns = [
         # Fields with a default are those that some results lack.
