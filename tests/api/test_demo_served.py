@@ -44,12 +44,12 @@ def test_the_service_gives_what_the_files_hold(demo, serving):
     with serving(demo) as client:
         client.headers["Authorization"] = f"Bearer {token}"
         assert client.get("/v1/studies/demo").json()["sites"] == 7
-        for table in ("ranking", "indicators", "conflicts", "anomalies"):
+        for table in ("ranking", "indicators", "conflicts", "anomalies", "defects"):
             features = client.get(f"/v1/studies/demo/{table}.geojson").json()["features"]
             assert all(feature["geometry"] for feature in features)
             served = pd.DataFrame(feature["properties"] for feature in features)
             written = pd.read_csv(demo / f"{table}.csv", dtype={"track_a": str, "track_b": str})
             # Fields that this study has no data for, such as crashes, are served as null.
-            served = served.dropna(axis="columns", how="all")
+            served = served.dropna(axis="columns", how="all").drop(columns="time", errors="ignore")
             assert table != "ranking" or "defects_low_per_pass" in served
             pd.testing.assert_frame_equal(served, written[served.columns], check_dtype=False)

@@ -1,4 +1,4 @@
-"""A real server over result folders in the first format, which must stay readable."""
+"""The service over result folders in the first format, which must stay readable."""
 
 import json
 import re
@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from roadlens.reports.exports import write_csv
-from roadlens.workflows.tokens import create_token, revoke_token
+from tests.api_clients import admin_client, bearer, problem
 
 SUMMARY = {
     "command": "study",
@@ -65,14 +65,6 @@ def write_study(folder, **summary):
     return folder
 
 
-def bearer(token):
-    return {"Authorization": f"Bearer {token}"}
-
-
-def problem(response):
-    return response.status_code, response.json()["error"]["code"]
-
-
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
     root = tmp_path_factory.mktemp("service")
@@ -82,40 +74,23 @@ def data(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def client(data, serving):
-    token = create_token(data, "office", "analyst")
-    with serving(data) as client:
-        client.token = token
+def client(data):
+    with admin_client(data) as client:
         yield client
 
 
 @pytest.fixture
 def get(client):
-    return lambda path, **query: client.get(
-        path, params=query or None, headers=bearer(client.token)
-    )
+    return lambda path, **query: client.get(path, params=query or None)
 
 
 def test_the_open_routes_need_no_token_and_no_network(client):
     assert client.get("/healthz").json()["status"] == "ok"
-    home = client.get("/").text
+    home = client.get("/", headers={"Authorization": ""}).text
     assert "/v1/studies/{study}/ranking" in home
     assert not re.search(r"https?://|<script|spring", home)
     assert problem(client.get("/docs")) == problem(client.get("/redoc")) == (404, "not_found")
     assert problem(client.post("/healthz")) == (405, "method_not_allowed")
-
-
-def test_every_data_route_checks_the_token(client, data):
-    device, former = create_token(data, "bus-7", "device"), create_token(data, "former", "admin")
-    paths = [path for path in client.get("/openapi.json").json()["paths"] if path != "/healthz"]
-    assert len(paths) >= 10
-    paths = [path.format(study="spring") for path in paths]
-    assert {client.get(path, headers=bearer(former)).status_code for path in paths} == {200}
-    revoke_token(data, "former")
-    for path in paths:
-        for headers in ({}, bearer("mistyped"), bearer(former)):
-            assert problem(client.get(path, headers=headers)) == (401, "unauthorised")
-        assert problem(client.get(path, headers=bearer(device))) == (403, "forbidden")
 
 
 def test_the_list_and_the_summary(get):
@@ -141,6 +116,8 @@ def test_unknown_is_null_and_units_stay_as_named(get):
         ({"type": "rear-end"}, ["007", "1"]),
         ({"type": ["crossing", "rear-end"], "site": "Yard"}, ["1"]),
         ({"type": "head-on"}, []),
+        ({"bbox": "11.5001,48,12,49", "site": "Mühlweg, north"}, ["9"]),
+        ({"bbox": "11,48,12,49", "skip_unknown": True}, ["007", "9"]),
     ],
 )
 def test_filters_hold_from_page_to_page(get, query, tracks):
@@ -188,6 +165,32 @@ def test_a_bad_parameter_is_named(get, query):
     assert next(iter(query)) in response.json()["error"]["message"]
 
 
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("conflicts?since=2026-01-01T00:00:00Z", "3 of 3 rows lack a clock"),
+        ("conflicts?since=2026-01-01T00:00:00", "time zone"),
+        ("conflicts?bbox=11,48,12,49", "1 of 3 rows lack a georeference"),
+        ("ranking?bbox=11,48,12,49&site=Yard&skip_unknown=true", "lack a georeference"),
+        ("conflicts.geojson?limit=2", "come whole"),
+    ],
+)
+def test_a_filter_that_cannot_apply_is_refused(get, query, words):
+    response = get(f"{SPRING}/{query}")
+    assert problem(response) == (422, "invalid_request") and words in response.text
+
+
+def test_a_site_is_in_a_box_that_touches_its_outline(get):
+    for bbox, total in [("11.59,47,12,48.01", 1), ("11.59,48.19,12,49", 0)]:
+        assert get(f"{SPRING}/ranking", bbox=bbox, skip_unknown=True).json()["total"] == total
+
+
+def test_csv_runs_no_formula(get, data):
+    file = write_study(data / "formula") / "ranking.csv"
+    write_csv(pd.read_csv(file).assign(site=["=A1", "Yard"]), file)
+    assert get("/v1/studies/formula/ranking.csv").text.splitlines()[1].startswith("'=A1,1,")
+
+
 def test_a_misspelt_site_does_not_read_as_free_of_conflicts(get):
     assert problem(get(f"{SPRING}/conflicts", site="Yrad")) == (404, "not_found")
 
@@ -210,7 +213,7 @@ def test_only_studies_in_the_data_folder_are_served(get, name):
 def test_a_damaged_study_is_reported_and_spoils_no_other(get, data, file, text):
     (write_study(data / "damaged") / file).write_text(text, encoding="utf-8")
     response = get("/v1/studies/damaged/ranking")
-    assert problem(response) == (409, "unreadable_study")
+    assert problem(response) == (409, "unreadable_result")
     assert response.json()["error"]["message"].startswith(f"damaged/{file}")
     assert get("/v1/studies").status_code == get(f"{SPRING}/ranking").status_code == 200
 

@@ -96,13 +96,17 @@ def _checked_id(link: str) -> str:
 
 def _check_counted_once(link: Link, intervals: Mapping[Interval, Sequence[Row]]) -> None:
     overlapping = any(a.end_s > b.begin_s + 0.05 for a, b in pairwise(sorted(intervals)))
-    makers = [{(r["source"], r.get("recording")) for r in rows} for rows in intervals.values()]
+    makers = [{_maker(row) for row in rows} for rows in intervals.values()]
     if overlapping or any(len(made) > 1 for made in makers):
         names = sorted({" ".join(filter(None, maker)) for made in makers for maker in made})
         raise InputError(
-            f"several recordings count {' to '.join(link)} at one time: {', '.join(names[:10])}",
-            remedy="choose one with source= and recording=",
+            f"{' to '.join(link)} is counted more than once at one time: {', '.join(names[:10])}",
+            remedy="choose one with source=, recording= and place=",
         )
+
+
+def _maker(row: Row) -> tuple[str | None, ...]:
+    return row["source"], row.get("recording"), *_places(row)
 
 
 def _clock(rows: Sequence[Row], origin: datetime | None) -> Callable[[Row], float]:
