@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 def run_service(settings: ServiceSettings, announce: Callable[[str], None]) -> None:
     """Serve until SIGINT or SIGTERM. `announce` gets the lines that the operator must see."""
+    if settings.network and not settings.network.exists():
+        raise InputError("there is no such network", file=settings.network, remedy="check the path")
     log_as_json("api", settings.log_level)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:

@@ -104,7 +104,9 @@ def _migrate(engine: sa.Engine, name: Path | str) -> None:
         raise InputError(
             f"the service's database cannot be opened ({str(error.orig).splitlines()[0]})",
             file=name,
-            remedy="check that you may write to it, or restore it from a backup",
+            remedy="check --database, and that the server is running"
+            if isinstance(name, str)
+            else "check that you may write to it, or restore it from a backup",
         ) from None
 
 
