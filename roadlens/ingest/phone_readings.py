@@ -36,13 +36,17 @@ def push_readings(body: Mapping[str, Any]) -> list[Reading]:
         sensor = reading["name"]
         if sensor not in _SENSORS and (sensor := sensor.lower()) not in _SENSORS:
             continue
-        time_ns, values = reading["time"], reading.get("values", reading)
         # The collector spends its time here, so what needs no conversion takes no call.
+        time_ns = reading["time"]
         if type(time_ns) is not int or not _EARLIEST_NS < time_ns < _LATEST_NS:
             time_ns = _unix_ns(time_ns)
-        row: tuple[Any, ...] = (values.get("x"), values.get("y"), values.get("z"))
-        if sensor == "location" or not type(row[0]) is type(row[1]) is type(row[2]) is float:
-            row = sensor_values(sensor, values)
+        try:
+            values = reading["values"]
+            row: tuple[float, ...] = (values["x"] * 1.0, values["y"] * 1.0, values["z"] * 1.0)
+        except (KeyError, TypeError):  # a fix, a blank, or numbers written as text
+            row = ()
+        if not row or sensor == "location":
+            row = sensor_values(sensor, reading.get("values", reading))
         readings.append((sensor, time_ns, row))
     return readings
 

@@ -2,6 +2,7 @@
 
 import socket
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from roadlens.core.errors import InputError
+from roadlens.ingest.mqtt.lean_client import Arrival, LeanClient
 
 KEEPALIVE_S = 60
 # MQTT 5 reason codes, to which paho also maps those of 3.1.1.
@@ -60,16 +62,19 @@ def broker_at(url: str, ca: Path | None = None) -> Broker:
     return Broker(parts.scheme, parts.hostname, port, parts.path, user, password, tls)
 
 
-def new_client(broker: Broker, client_id: str, **options: Any) -> Client:
+def new_client(
+    broker: Broker, client_id: str, receiver: Callable[[Arrival], None], **options: Any
+) -> Client:
     """It sends nothing until `flush`. Make one for each connection: packet ids end with it."""
     options.setdefault("protocol", MQTTProtocolVersion.MQTTv311)
-    client = Client(
+    client = LeanClient(
         CallbackAPIVersion.VERSION2,
         client_id,
         transport="websockets" if broker.scheme in ("ws", "wss") else "tcp",
         reconnect_on_failure=False,
         **options,
     )
+    client.deliver_to(receiver)
     if broker.user:
         client.username_pw_set(broker.user, broker.password)
     if broker.tls:

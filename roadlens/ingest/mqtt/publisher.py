@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import orjson
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 
 from roadlens.ingest.mqtt import client as mqtt
+from roadlens.ingest.mqtt.lean_client import Arrival
 from roadlens.ingest.mqtt.topics import receipts_topic, uploads_topic
 
 OnReceipt = Callable[[str, str, list[int]], None]  # device, session, and ids new to a receipt
@@ -55,11 +56,10 @@ class Publisher:
         self._backoff = 1
 
     def connect(self, broker: mqtt.Broker) -> Client:
-        client = mqtt.new_client(broker, self.name, clean_session=True)
+        client = mqtt.new_client(broker, self.name, self._on_message, clean_session=True)
         client.username_pw_set(self.name, self._token)
         client.max_inflight_messages_set(0)  # the window limits them
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_message = self._on_message
         client.connect(broker.host, broker.port, mqtt.KEEPALIVE_S)
         self.client = client
         return client
@@ -107,7 +107,9 @@ class Publisher:
         else:
             self.subscribed, self.was_subscribed, self.refusal = True, True, None
 
-    def _on_message(self, client: Client, _: Any, message: MQTTMessage) -> None:
+    def _on_message(self, message: Arrival) -> None:
+        assert self.client
+        self.client.ack(message.mid, message.qos)
         try:
             receipt = orjson.loads(message.payload)
             session = receipt["sessionId"]

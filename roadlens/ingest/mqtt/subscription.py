@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from paho.mqtt.client import MQTTMessage, WebsocketConnectionError
+from paho.mqtt.client import WebsocketConnectionError
 from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.mqtt import client as mqtt
+from roadlens.ingest.mqtt.lean_client import Arrival
 from roadlens.ingest.mqtt.topics import receipts_topic, uploads_topic
 
 MOST_MESSAGES = 1000  # in a batch
@@ -38,15 +39,14 @@ class Subscription:
 
     def __init__(self, broker: mqtt.Broker, name: str, mqtt5: bool) -> None:
         self._broker, self._mqtt5 = broker, mqtt5
-        self._arrived: list[MQTTMessage] = []
+        self._arrived: list[Arrival] = []
         self._bytes = 0
         self._answers: list[Any] = []
         session: dict[str, Any] = {"clean_session": False}
         if mqtt5:
             session = {"protocol": MQTTProtocolVersion.MQTTv5}
         # No device's name begins with an underscore, so none can take this session over.
-        self._client = mqtt.new_client(broker, f"_roadlens-{name}", manual_ack=True, **session)
-        self._client.on_message = self._on_message
+        self._client = mqtt.new_client(broker, f"_roadlens-{name}", self._on_message, **session)
         self._client.on_connect = lambda _, __, ___, code, ____: self._answers.append(code)
         self._client.on_subscribe = lambda _, __, ___, codes, ____: self._answers.extend(codes)
         self._selector = selectors.DefaultSelector()
@@ -68,7 +68,10 @@ class Subscription:
             raise ConnectionError(f"the broker does not accept the connection: {code}")
         topic = uploads_topic("+")
         self._client.subscribe(f"$share/roadlens/{topic}" if self._mqtt5 else topic, qos=1)
-        if (code := self._answer()) is None:
+        code = self._answer()
+        if self._arrived:
+            return  # the session was resumed, and the answer waits behind a backlog of any size
+        if code is None:
             raise ConnectionError("the broker did not confirm the subscription")
         if code.is_failure:
             cause = f"{self._broker} does not let the collector read {topic}"
@@ -82,7 +85,7 @@ class Subscription:
     def is_open(self) -> bool:
         return self._client.socket() is not None
 
-    def receive(self, timeout_s: float) -> list[MQTTMessage]:
+    def receive(self, timeout_s: float) -> list[Arrival]:
         """A batch: what arrives until there is a lull, or it is full or has waited long enough."""
         if not self._arrived:
             self._read(timeout_s)
@@ -95,7 +98,7 @@ class Subscription:
         batch, self._arrived, self._bytes = self._arrived, [], 0
         return batch
 
-    def confirm(self, batch: Sequence[MQTTMessage], receipts: Iterable[tuple[str, bytes]]) -> None:
+    def confirm(self, batch: Sequence[Arrival], receipts: Iterable[tuple[str, bytes]]) -> None:
         # Receipts go first: after a crash in between, the batch comes again and is receipted again.
         for device, receipt in receipts:
             self._client.publish(receipts_topic(device), receipt)
@@ -115,9 +118,9 @@ class Subscription:
             raise ConnectionError(str(error)) from None
 
     def _answer(self) -> Any:
-        """The next reason code, or None. A resumed session's backlog may come before it."""
+        """The next reason code, or None if the connection ends or a message comes first."""
         end_s = time.monotonic() + _HANDSHAKE_S
-        while not self._answers and self.is_open and time.monotonic() < end_s:
+        while not (self._answers or self._arrived) and self.is_open and time.monotonic() < end_s:
             self._send()
             self._read(0.1, until_full=False)
         return self._answers.pop(0) if self._answers else None
@@ -147,6 +150,6 @@ class Subscription:
     def _is_full(self) -> bool:
         return len(self._arrived) >= MOST_MESSAGES or self._bytes >= MOST_BYTES
 
-    def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
+    def _on_message(self, message: Arrival) -> None:
         self._arrived.append(message)
         self._bytes += len(message.payload)

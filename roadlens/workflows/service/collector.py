@@ -15,12 +15,7 @@ import sqlalchemy as sa
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.mqtt.client import broker_at, why_unreachable
-from roadlens.ingest.mqtt.subscription import (
-    MOST_MESSAGES,
-    NoMqtt5Error,
-    RefusedError,
-    Subscription,
-)
+from roadlens.ingest.mqtt.subscription import NoMqtt5Error, RefusedError, Subscription
 from roadlens.ingest.mqtt.topics import device_of
 from roadlens.workflows.service.intake import Taken, take_in
 from roadlens.workflows.service.settings import ServiceSettings, Stop
@@ -74,17 +69,16 @@ def _subscriptions(settings: ServiceSettings, stop: Stop) -> Generator[Subscript
 
 def _collect(subscription: Subscription, engine: sa.Engine, max_bytes: int, stop: Stop) -> None:
     while subscription.is_open and not stop.is_set():
-        arrived = subscription.receive(timeout_s=0.2)
-        for start in range(0, len(arrived), MOST_MESSAGES):
-            batch = arrived[start : start + MOST_MESSAGES]
-            bodies = [(device_of(message.topic), bytes(message.payload)) for message in batch]
-            if (taken := _store(engine, bodies, max_bytes, stop)) is None:
-                return
-            subscription.confirm(batch, _receipts(taken))
-            if taken.refused:
-                device, reason = taken.refused[0][:2]
-                first = {"count": len(taken.refused), "device": device[:64], "reason": reason}
-                _log.warning("Messages went to the dead letters", extra=first)
+        if not (batch := subscription.receive(timeout_s=0.2)):
+            continue
+        bodies = [(device_of(message.topic), message.payload) for message in batch]
+        if (taken := _store(engine, bodies, max_bytes, stop)) is None:
+            return
+        subscription.confirm(batch, _receipts(taken))
+        if taken.refused:
+            device, reason = taken.refused[0][:2]
+            first = {"count": len(taken.refused), "device": device[:64], "reason": reason}
+            _log.warning("Messages went to the dead letters", extra=first)
     if not stop.is_set():
         raise ConnectionError("the broker went away, or another collector has the same name")
 
