@@ -33,6 +33,7 @@ from tests.servers import ROADLENS, running_mosquitto, running_service, wait_unt
 
 RATE_HZ, SPEED_MPS = 50, 12.0
 CITY_PLACES = 2000
+REPEATS = 10  # of each query at rest
 WANTED_PER_S, WANTED_P95_MS = 2000, 200
 RANKINGS = ("/v1/fleet/ranking", "/v1/studies/study/ranking")
 QUERIES = (
@@ -124,7 +125,9 @@ def show_times(times):
 def query(title, service, engine):
     tables = (messages.messages, messages.trips, fleet.places, fleet.defects, fleet.anomalies)
     print(f"\n{title}: " + ", ".join(f"{count(engine, t):,} {t.name}" for t in tables))
-    show_times({path: [answer_ms(service, path) for _ in range(21)][1:] for path in QUERIES})
+    show_times(
+        {path: [answer_ms(service, path) for _ in range(REPEATS + 1)][1:] for path in QUERIES}
+    )
 
 
 def multiply(engine, table, key, times, step=None):
