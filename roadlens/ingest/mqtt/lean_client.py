@@ -29,7 +29,7 @@ class LeanClient(Client):
 
     def deliver_to(self, receiver: Callable[[Arrival], None]) -> None:
         def on_message(client: Client, userdata: Any, message: MQTTMessage) -> None:
-            receiver(Arrival(message.topic, message.payload, message.mid, message.qos))
+            receiver(Arrival(message.topic, bytes(message.payload), message.mid, message.qos))
 
         self._receiver, self.on_message = receiver, on_message
         self.manual_ack_set(True)
