@@ -58,7 +58,7 @@ def find_record(engine: sa.Engine, table: sa.Table, key: str) -> Record | None:
     return as_record(row) if row else None
 
 
-def as_record(row: sa.Row[Any]) -> Record:
+def as_record(row: Any) -> Record:
     """SQLite gives times back without their zone."""
     return {
         str(name): v.replace(tzinfo=v.tzinfo or UTC) if isinstance(v, datetime) else v
