@@ -92,7 +92,7 @@ def fleet_trip(request: Request, trip_id: Annotated[int, Path(ge=1, lt=2**31)], 
     return Trip(**{name: value for name, value in _trip(row).items() if name != "geometry"})
 
 
-def _devices(name: str | None) -> sa.Select[Any]:
+def _devices(name: str | None) -> Any:
     of_device = (tokens.c.role == "device") & equal(tokens.c.name, name)
     names = sa.union(
         sa.select(tokens.c.name).where(of_device),

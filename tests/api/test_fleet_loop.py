@@ -208,16 +208,11 @@ def test_from_uploads_to_defects_that_keep_their_ids_and_to_erasure(service, by_
     service.ask("devices/bus0/data", "root", "DELETE").raise_for_status()
     service.settle()
     finish_erasures(service.engine, service.settings.data, time.time() + 60)
-    assert not service.files() and filled_tables(service) == {
-        "tokens",
-        "fleet_tiles",
-        "fleet_duties",
-    }
-
-
-def filled_tables(service):
     with service.engine.connect() as connection:
-        return {n for n, t in metadata.tables.items() if connection.execute(sa.select(t)).first()}
+        left = {name: connection.execute(sa.select(t)).all() for name, t in metadata.tables.items()}
+    kept = {name for name, rows in left.items() if rows and not name.startswith("feed")}
+    assert not service.files() and kept == {"tokens", "fleet_tiles", "fleet_duties"}
+    assert [name for name, rows in left.items() if "bus" in str(rows)] == ["tokens"]
 
 
 def test_a_trip_is_due_after_silence_or_from_time_to_time_and_has_one_holder(service, monkeypatch):
@@ -237,8 +232,8 @@ def test_a_trip_is_due_after_silence_or_from_time_to_time_and_has_one_holder(ser
 
 
 def test_two_loops_share_the_trips(service):
-    for day in range(3):
-        service.send("bus0", bodies(day))
+    for device, day in [("bus0", 0), ("bus1", 0), ("bus0", 1)]:  # two of them side by side
+        service.send(device, bodies(day))
     threads = [threading.Thread(target=service.settle) for _ in range(2)]
     for thread in threads:
         thread.start()

@@ -1,5 +1,6 @@
 """One tile's crossings fused into defects that keep their ids, and counted by place."""
 
+import heapq
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from roadlens.ingest.store.fleet_leases import holds_fusion, mark_ranking_stale
 from roadlens.mobile_sensors.coverage import in_space
 from roadlens.mobile_sensors.defect_history import CONFIRMED, REPAIRED
 from roadlens.mobile_sensors.fleet import (
+    NEW_PASS_M,
     SAME_DIRECTION_DEG,
     SAME_PLACE_M,
     STATUSES,
@@ -40,7 +42,7 @@ def fuse_tile(engine: sa.Engine, tile: int, holder: str) -> None:
         changes = connection.scalar(sa.select(tiles.c.changes).where(here))
         rows = connection.execute(sa.select(crossings).where(crossings.c.tile == tile)).all()
         old = connection.execute(
-            sa.select(defects.c["defect_id", "tile", "lat", "lon", "bearing_deg"])
+            sa.select(*defects.c["defect_id", "tile", "lat", "lon", "bearing_deg"])
             .where(defects.c.tile.in_(grid.tiles_around(tile)))
             .order_by(defects.c.defect_id)
         ).all()
@@ -75,7 +77,7 @@ def fuse_tile(engine: sa.Engine, tile: int, holder: str) -> None:
 
 def _known_jolts(connection: sa.Connection, tile: int) -> dict[_Jolt, Any]:
     south, west, north, east = grid.reach_of(tile)
-    query = sa.select(anomalies.c["trip_id", "number", "defect_id", "link_id"])
+    query = sa.select(*anomalies.c["trip_id", "number", "defect_id", "link_id"])
     query = query.where(anomalies.c.lat.between(south, north))
     if west >= -180 and east <= 180:
         query = query.where(anomalies.c.lon.between(west, east))
@@ -85,23 +87,22 @@ def _known_jolts(connection: sa.Connection, tile: int) -> dict[_Jolt, Any]:
 def _fused(tile: int, rows: Sequence[Any]) -> tuple[list[_Row], list[list[_Jolt]], PlaceCounts]:
     roads = [grid.unpacked(row.coverage, grid.COVERAGE) for row in rows]
     jolts = [grid.unpacked(row.jolts, grid.JOLT) for row in rows]
+    origins_s = [unix_s(row.origin) for row in rows]
     found: list[_Row] = []
     ids = [np.zeros(0, int)] * len(rows)
     if any(map(len, jolts)):
-        fusion = fuse_trips(
-            [
-                Trip(pd.DataFrame(road), pd.DataFrame(own), row.origin)
-                for road, own, row in zip(roads, jolts, rows, strict=True)
-            ]
-        )
+        relays = _relays(roads, origins_s)
+        fusion = fuse_trips([_as_one_trip(relay, roads, jolts, origins_s) for relay in relays])
         table = fusion.defects.drop(columns="defect_id")
         found = plain_rows(table.assign(tile=grid.tile_of(table["lat"], table["lon"])))
-        ids = [own.to_numpy(int) - 1 for own in fusion.defect_ids]
+        for relay, own in zip(relays, fusion.defect_ids, strict=True):
+            ends = np.cumsum([len(jolts[trip]) for trip in relay])
+            for trip, part in zip(relay, np.split(own.to_numpy(int) - 1, ends[:-1]), strict=True):
+                ids[trip] = part
     members: list[list[_Jolt]] = [[] for _ in found]
     repaired = np.array([defect["status"] == REPAIRED for defect in found], bool)
     counts = PlaceCounts(tile)
-    for row, road, own, of_jolt in zip(rows, roads, jolts, ids, strict=True):
-        origin_s = unix_s(row.origin)
+    for row, origin_s, road, own, of_jolt in zip(rows, origins_s, roads, jolts, ids, strict=True):
         for index, (number, time_s) in zip(
             of_jolt, own[["number", "time_s"]].tolist(), strict=True
         ):
@@ -112,6 +113,44 @@ def _fused(tile: int, rows: Sequence[Any]) -> tuple[list[_Row], list[list[_Jolt]
         harsh = grid.unpacked(row.harsh, grid.HARSH)
         counts.add(row.device, origin_s, road, own[~repaired[of_jolt]], harsh)
     return found, members, counts
+
+
+def _relays(roads: Sequence[np.ndarray], origins_s: Sequence[float]) -> list[list[int]]:
+    """The trips in groups within which each ends before the next begins.
+
+    Fusing costs far more for each trip than for each point. There are only as many relays as
+    vehicles on the road at once, however many months of trips there are.
+    """
+    relays: list[list[int]] = []
+    free: list[tuple[float, int]] = []  # a heap of each relay's end
+    for trip, (road, origin_s) in enumerate(zip(roads, origins_s, strict=True)):
+        first_s, last_s = origin_s + road["time_s"][[0, -1]]
+        relay = heapq.heappop(free)[1] if free and free[0][0] < first_s else len(relays)
+        if relay == len(relays):
+            relays.append([])
+        relays[relay].append(trip)
+        heapq.heappush(free, (last_s, relay))
+    return relays
+
+
+def _as_one_trip(
+    relay: Sequence[int],
+    roads: Sequence[np.ndarray],
+    jolts: Sequence[np.ndarray],
+    origins_s: Sequence[float],
+) -> Trip:
+    """On the Unix clock, with enough distance between the trips to keep their passes apart."""
+    joined, felt, reached_m = [], [], 0.0
+    for trip in relay:
+        road, own = roads[trip].copy(), jolts[trip].copy()
+        own["time_s"] = origins_s[trip] + own["time_s"].clip(*road["time_s"][[0, -1]])
+        road["time_s"] += origins_s[trip]
+        road["along_m"] += reached_m
+        reached_m = road["along_m"][-1] + 2 * NEW_PASS_M
+        joined.append(road)
+        felt.append(own)
+    coverage, events = (pd.DataFrame(np.concatenate(parts)) for parts in (joined, felt))
+    return Trip(coverage, events, "1970-01-01T00:00:00+00:00")
 
 
 def _heirs(found: Sequence[_Row], old: Sequence[Any]) -> dict[int, Any]:

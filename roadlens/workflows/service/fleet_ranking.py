@@ -108,7 +108,7 @@ def rank_places(engine: sa.Engine) -> None:
     """Estimate every place anew from its counts."""
     for measure in MEASURES:
         own = places.c.measure == measure
-        query = sa.select(places.c["place_id", "passes", "events", "moderate", "severe"])
+        query = sa.select(*places.c["place_id", "passes", "events", "moderate", "severe"])
         with engine.connect() as connection:
             table = pd.read_sql(query.where(own).order_by(places.c.place_id), connection)
         if table.empty:

@@ -22,7 +22,7 @@ _AT_ONCE = 500
 
 def erase_device(engine: sa.Engine, data: Path, device: str) -> tuple[int, int]:
     """Gives the numbers of trips and messages. Its tiles are the next to be fused."""
-    own = sa.select(trips.c["id", "first_received_s", "messages"]).where(trips.c.device == device)
+    own = sa.select(*trips.c["id", "first_received_s", "messages"]).where(trips.c.device == device)
     with writing(engine) as connection:
         gone = connection.execute(own.order_by(trips.c.name).with_for_update()).all()
         ids = messages.erase_device(connection, device)
@@ -52,9 +52,9 @@ def erase_device(engine: sa.Engine, data: Path, device: str) -> tuple[int, int]:
 def finish_erasures(engine: sa.Engine, data: Path, now: float) -> None:
     noted = (analyses.c.status == ERASED) & (analyses.c.held_until < now - LEASE_S)
     with engine.connect() as connection:
-        notes = connection.execute(sa.select(analyses.c["trip_id", "reason"]).where(noted)).all()
+        notes = connection.execute(sa.select(*analyses.c["trip_id", "reason"]).where(noted)).all()
     for start in range(0, len(notes), _AT_ONCE):
-        some = dict(notes[start : start + _AT_ONCE])  # type: ignore[arg-type,var-annotated]
+        some = {note.trip_id: note.reason for note in notes[start : start + _AT_ONCE]}
         for folder in some.values():
             _remove(data / folder)
         with writing(engine) as connection:
@@ -64,7 +64,7 @@ def finish_erasures(engine: sa.Engine, data: Path, now: float) -> None:
 def expire_raw(engine: sa.Engine, data: Path, raw_days: float, now: float) -> None:
     """Remove the files of trips whose last message is that old, and dead letters as old."""
     limit = now - raw_days * DAY_S
-    old = sa.select(trips.c["id", "first_received_s"]).where(
+    old = sa.select(*trips.c["id", "first_received_s"]).where(
         trips.c.id.in_(sa.select(archives.c.trip_id)),
         trips.c.last_received_s < limit,
         trips.c.messages == trips.c.taken,

@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 def due_trips(engine: sa.Engine, silence_s: float, now: float) -> list[StoredTrip]:
     """Those that fell silent or have gone on for long, the longest unattended first."""
-    states = sa.select(analyses.c["trip_id", "analysed_at", "held_until"]).where(
+    states = sa.select(*analyses.c["trip_id", "analysed_at", "held_until"]).where(
         analyses.c.trip_id.in_(sa.select(trips.c.id).where(sa.text("messages > taken")))
     )
     with engine.connect() as connection:
@@ -57,7 +57,7 @@ def due_trips(engine: sa.Engine, silence_s: float, now: float) -> list[StoredTri
 def close_trip(engine: sa.Engine, data: Path, trip: StoredTrip, analyser: Analyser) -> None:
     """All is committed at once, so a kill at any moment leaves the trip as it was or done."""
     own = analyses.c.trip_id == trip.id
-    earlier = sa.select(archives.c["path", "messages"]).where(archives.c.trip_id == trip.id)
+    earlier = sa.select(*archives.c["path", "messages"]).where(archives.c.trip_id == trip.id)
     with engine.connect() as connection:
         crashes = connection.scalar(sa.select(analyses.c.crashes).where(own)) or 0
         files = connection.execute(earlier.order_by(archives.c.path)).all()
