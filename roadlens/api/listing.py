@@ -35,6 +35,7 @@ __all__ = ["ByArea", "BySite", "ByTime", "Paging", "Rows", "SqlRows", "listed"]
 
 MAX_WHOLE_ROWS = 1_000_000
 WHOLE = {"x-unused": ["offset", "limit"]}  # taken out of the schema of a list that comes whole
+_FIRST_PAGE = Paging.model_validate({})
 Record = Mapping[str, Any]
 Source = TypeVar("Source", bound=Callable[..., Any])
 
@@ -100,7 +101,7 @@ def _endpoint(source: Callable[..., Any], row: type[BaseModel], present: Any) ->
 
     def endpoint(**arguments: Any) -> Response:
         request = arguments[own[0]] if own else arguments.pop("request")
-        paging = next((v for v in arguments.values() if isinstance(v, Paging)), Paging())
+        paging = next((v for v in arguments.values() if isinstance(v, Paging)), _FIRST_PAGE)
         if present is not _page and {"offset", "limit"} & request.query_params.keys():
             # A GIS follows no link to a next page, and would show part of a layer as the whole.
             raise HTTPException(422, "GeoJSON and CSV come whole. Leave out limit and offset.")

@@ -38,7 +38,8 @@ def add_list(
     router: APIRouter, prefix: str, owner: str, find: Callable[..., PublishedResult], of: _List
 ) -> None:
     def table(
-        result: Annotated[PublishedResult, Depends(find)], query: Annotated[of.query, Query()]
+        result: Annotated[PublishedResult, Depends(find)],
+        query: Annotated[of.query, Query()],  # type: ignore[name-defined]
     ) -> Rows:
         return chosen_rows(result, of.row, query)
 

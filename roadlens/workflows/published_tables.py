@@ -156,8 +156,10 @@ def _clock_origins(result: PublishedResult) -> dict[str | None, float]:
     if summary["command"] in ("conflicts", "traffic"):
         from roadlens.workflows.published_recordings import recordings
 
-        found = {r.name: unix_time(r.tracks.clock_origin) for r in recordings(folder, summary)}
-        return {None: next(iter(found.values()))} if len(found) == 1 else {**found}
+        found: dict[str | None, float] = {
+            r.name: unix_time(r.tracks.clock_origin) for r in recordings(folder, summary)
+        }
+        return {None: next(iter(found.values()))} if len(found) == 1 else found
     files = {s["name"]: s["trajectories"] for s in summary.get("sources", ())}
     if summary["command"] == "video":
         files = {None: "trajectories.parquet"}

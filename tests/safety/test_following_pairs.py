@@ -51,5 +51,4 @@ def test_the_pairs_of_ngsim_are_found_again(shared_data):
     ours = found.series.groupby(found.series.pair.map(named)).gap_m.median()
     theirs = pd.read_csv(folder / "ngsim-i80-pairs/pairs.csv.gz").groupby("pair").gap_m.median()
     error = (ours - theirs).dropna().abs()
-    print(len(error), len(theirs), error.median(), error.quantile(0.9))
     assert len(error) >= 0.95 * len(theirs) and error.median() < 0.1
