@@ -113,7 +113,7 @@ class SupervisedPart:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[status_fd, *self._fds],
-                start_new_session=True,
+                process_group=0,  # not a session, across which Linux may ignore os.nice
             )
             return self.process
 
