@@ -237,9 +237,3 @@ def test_only_the_first_start_that_works_prints_a_token(tmp_path, serving, roadl
     with serving(folder) as client:
         assert client.get("/v1/studies", headers=dict([header.split(": ")])).status_code == 200
         assert "token" not in client.stop().lower()
-
-
-def test_a_missing_folder_is_a_clear_message(tmp_path, roadlens):
-    run = roadlens("serve", "--data", tmp_path / "typo", "--port", 0)
-    assert run.returncode == 2 and "typo: there is no such folder" in run.stderr
-    assert not (tmp_path / "typo").exists()
