@@ -137,19 +137,22 @@ def test_rates_hold_for_each_token_and_for_failed_logins(tmp_path, monkeypatch):
         assert int(refusal.headers["Retry-After"]) > 0
 
 
-def test_schemathesis_finds_no_server_error(tmp_path, request):
-    """For a long run on both databases, set ROADLENS_FUZZ to the examples for each route."""
-    examples = int(os.environ.get("ROADLENS_FUZZ", 0))
-    for number, url in enumerate(
-        [None, request.getfixturevalue("postgres")()] if examples else [None]
-    ):
-        data = write_study(tmp_path / str(number) / "spring").parent
-        with admin_client(data, database=url) as client:
-            assert _fuzz(client, examples) > 100
+# For a long run on both databases, set this to the number of examples for each route.
+LONG_RUN = int(os.environ.get("ROADLENS_FUZZ", 0))
+
+
+@pytest.mark.parametrize(
+    "database_url", ["sqlite", "postgresql"][: 1 + bool(LONG_RUN)], indirect=True
+)
+def test_schemathesis_finds_no_server_error(tmp_path, database_url):
+    with admin_client(write_study(tmp_path / "spring").parent, database=database_url) as client:
+        assert _fuzz(client, LONG_RUN) > 100
 
 
 def _fuzz(client, examples):
     schema = schemathesis.openapi.from_asgi("/openapi.json", client.app)
+    # A made-up token would reach no route.
+    schema.config.generation.update(with_security_parameters=False)
     device, calls = bearer(client.tokens.create("bus", "device")), []
     for operation in (found.ok() for found in schema.get_all_operations()):
         if not examples and operation.path.endswith((".csv", ".geojson")):
