@@ -17,15 +17,15 @@ def merge_pieces(tracks: list[ImageTrack]) -> list[ImageTrack]:
     usual = _UsualSizes(tracks)
     spans_s = np.array([track.time_s[[0, -1]] for track in tracks]).reshape(-1, 2)
     reach = np.array([track.silhouettes.max(axis=0) for track in tracks])
-    kept = dict(enumerate(tracks))
+    kept: dict[int, ImageTrack] = dict(enumerate(tracks))
 
     def neighbours(i: int) -> list[int]:
         near = (spans_s[:, 0] < spans_s[i, 1]) & (spans_s[:, 1] > spans_s[i, 0])
         near[near] = gaps(reach[near], reach[i]) < 10
-        return [j for j in np.flatnonzero(near) if j != i and j in kept]
+        return [j for j in np.flatnonzero(near).tolist() if j != i and j in kept]
 
     # Short tracks go into long ones.
-    for i in np.argsort(np.diff(spans_s)[:, 0], kind="stable"):
+    for i in np.argsort(np.diff(spans_s)[:, 0], kind="stable").tolist():
         others = neighbours(i)
         scores = [_belonging(kept[i], kept[j], usual) for j in others]
         if max(scores, default=0) > 0:
