@@ -9,7 +9,8 @@ import pytest
 
 from roadlens.core.errors import InputError
 from roadlens.ingest import archives
-from roadlens.workflows.service.job_uploads import receiving
+from roadlens.workflows.service import job_uploads
+from roadlens.workflows.service.job_uploads import receiving, settle_uploads
 from tests.job_service import api_client, zipped
 
 LIMIT = 3 * 2**20
@@ -105,3 +106,22 @@ def test_a_damaged_zip_is_bad_input_or_unpacks_inside_its_folder(tmp_path):
             refused += 1
     assert 100 < refused < 300
     assert {path.name for path in tmp_path.iterdir()} == {"a.zip", "out"}
+
+
+def test_only_an_upload_killed_before_its_commit_is_swept(client, monkeypatch):
+    data, engine, commit = client.settings.data, client.engine, job_uploads.add_upload
+
+    def swept_meanwhile(*arguments, **values):
+        settle_uploads(engine, data)
+        return commit(*arguments, **values)
+
+    monkeypatch.setattr(job_uploads, "add_upload", swept_meanwhile)
+    committed = data / "uploads" / client.upload("a.csv", b"1")
+    killed, foreign = (data / "uploads" / f"up_{digit * 24}" for digit in "01")
+    for folder in (killed, foreign):
+        folder.mkdir()
+    for folder in (killed, committed):
+        (folder / ".pending").touch()
+    settle_uploads(engine, data)
+    assert [folder.exists() for folder in (killed, foreign, committed)] == [False, True, True]
+    assert [path.name for path in committed.iterdir()] == ["sent"]

@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -12,9 +12,19 @@ import sqlalchemy as sa
 from roadlens.core.errors import InputError
 from roadlens.ingest.archives import unpack_zip
 from roadlens.ingest.store.folders import ASIDE, discard, locking, move_into_place, sync_tree
-from roadlens.ingest.store.uploads import Record, add_upload, new_upload_id, upload_folder
+from roadlens.ingest.store.uploads import (
+    UPLOADS_FOLDER,
+    Record,
+    add_upload,
+    find_upload,
+    new_upload_id,
+    upload_folder,
+)
 
 SENT, UNPACKED = "sent", "unpacked"
+# Marks a folder until its row is committed. The lack of a row is not enough to remove a folder:
+# a service started with the wrong --database would then remove them all.
+_PENDING = ".pending"
 
 
 class Incoming:
@@ -47,11 +57,12 @@ class Incoming:
         if unpack_up_to is not None:
             inside = self._folder / UNPACKED / Path(self._name).stem
             files = unpack_zip(self._folder / SENT / self._name, inside, unpack_up_to)
+        (self._folder / _PENDING).touch()
         sync_tree(self._folder)
         target = self._folder.with_name(self._folder.name.removeprefix(ASIDE))
         move_into_place(self._folder, target)
         try:
-            return add_upload(
+            record = add_upload(
                 engine,
                 id=target.name,
                 name=self._name,
@@ -64,6 +75,8 @@ class Incoming:
         except BaseException:
             discard(target)
             raise
+        (target / _PENDING).unlink()
+        return record
 
 
 @contextmanager
@@ -76,6 +89,16 @@ def receiving(data: Path, name: str) -> Iterator[Incoming]:
             yield Incoming(folder, file, name)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def settle_uploads(engine: sa.Engine, data: Path) -> None:
+    """Remove the uploads whose process was killed between their rename and their commit."""
+    for mark in (data / UPLOADS_FOLDER).glob(f"up_*/{_PENDING}"):
+        with suppress(FileNotFoundError), locking(mark.parent, wait=False) as free:
+            if free and find_upload(engine, mark.parent.name):
+                mark.unlink()
+            elif free:
+                discard(mark.parent)
 
 
 def upload_content(data: Path, upload_id: str) -> Path | None:

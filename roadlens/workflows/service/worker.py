@@ -15,6 +15,7 @@ from roadlens.ingest.store.folders import ASIDE, discard, move_into_place, remov
 from roadlens.ingest.store.uploads import UPLOADS_FOLDER
 from roadlens.workflows.service.feeds import publish_job, withdraw_source
 from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt, work_folders
+from roadlens.workflows.service.job_uploads import settle_uploads
 from roadlens.workflows.service.settings import ServiceSettings, Stop
 
 RENEW_S = 0.5  # also how soon a cancelled job is killed
@@ -114,6 +115,7 @@ def _tidy(settings: ServiceSettings, engine: sa.Engine, stop: Stop) -> None:
     for home in (UPLOADS_FOLDER, queue.JOBS_FOLDER):
         for folder in (data / home).glob(f"{ASIDE}*"):
             remove_abandoned(folder)
+    settle_uploads(engine, data)
     for folder in work_folders(data).glob("*"):
         job = queue.find_job(engine, folder.name)
         if job and job["state"] in ("failed", "cancelled"):
