@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RUN_AGAIN = "run it again"
-_STUDY_JOBS = ("study", "demo")
+STUDY_JOBS = ("study", "demo")
 
 
 class NotFoundError(LookupError):
@@ -100,14 +100,14 @@ class StudyShelf:
     def studies(self) -> dict[str, PublishedResult]:
         folders = dict(sorted(self._folders().items()))
         if self._engine:
-            ran = finished_jobs(self._engine, self._data, jobs.c.kind.in_(_STUDY_JOBS))
+            ran = finished_jobs(self._engine, self._data, jobs.c.kind.in_(STUDY_JOBS))
             folders |= {job.id: job.folder for job in ran}
         return {name: PublishedResult(folder) for name, folder in folders.items()}
 
     def study(self, name: str) -> PublishedResult:
         job = finished_job(self._engine, self._data, name) if self._engine else None
         # The name is only ever a key into the listing, never part of a path.
-        folder = job.folder if job and job.kind in _STUDY_JOBS else self._folders().get(name)
+        folder = job.folder if job and job.kind in STUDY_JOBS else self._folders().get(name)
         if folder is None:
             raise NotFoundError(f"There is no study {name!r}.")
         return PublishedResult(folder)

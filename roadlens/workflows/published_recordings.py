@@ -1,7 +1,9 @@
 """The trajectories behind a result, and the traffic that a study's trajectories show."""
 
+import json
 import logging
 import re
+import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +23,7 @@ from roadlens.safety.traffic.performance import TrafficSettings, measure_perform
 from roadlens.workflows.service.job_uploads import upload_content
 
 _log = logging.getLogger(__name__)
+_KEPT, _CLOCKS = "measured-traffic", "clocks.json"
 # The simulator and the demo say so in a recording's name. Only simulators write FCD and TRJ.
 _SIMULATED = re.compile(r"synthetic|\.(xml|trj)(\.gz)?$", re.IGNORECASE)
 
@@ -97,3 +100,41 @@ def traffic_tables(recording: Recording) -> dict[str, pd.DataFrame]:
         places = pd.DataFrame({"line": [n.name for n in measured.lines], "lat": lat, "lon": lon})
         tables["counts"] = tables["counts"].merge(places.round(7), how="left")
     return tables
+
+
+def study_traffic(folder: Path, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """The `counts` and `cells` of all sources, as kept or else measured, where there are any."""
+    if (folder / _KEPT).is_dir():
+        return {path.stem: pd.read_parquet(path) for path in (folder / _KEPT).glob("*.parquet")}
+    found: dict[str, list[pd.DataFrame]] = {"counts": [], "cells": []}
+    for recording in recordings(folder, summary):
+        for name, table in traffic_tables(recording).items():
+            if name in found:
+                found[name].append(table.assign(source=recording.name))
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in found.items() if parts}
+
+
+def keep_study_traffic(folder: Path) -> None:
+    """Measure it in the study's job, so that no request has to."""
+    shutil.rmtree(folder / _KEPT, ignore_errors=True)  # of an attempt that was killed
+    try:
+        tables = study_traffic(folder, json.loads((folder / "summary.json").read_bytes()))
+    except InputError:  # The study stands, and a request for these tables is told the cause.
+        return
+    (folder / _KEPT).mkdir()
+    for name, table in tables.items():
+        table.to_parquet(folder / _KEPT / f"{name}.parquet")
+
+
+def input_clocks(folder: Path, summary: Mapping[str, Any]) -> dict[str, str | None]:
+    """The clock origin of each recording, as kept or else read from the inputs."""
+    if (folder / _CLOCKS).is_file():
+        return json.loads((folder / _CLOCKS).read_bytes())
+    return {found.name: found.tracks.clock_origin for found in recordings(folder, summary)}
+
+
+def keep_input_clocks(folder: Path) -> None:
+    """So that no request reads the uploads again, and times outlive them."""
+    (folder / _CLOCKS).unlink(missing_ok=True)
+    clocks = input_clocks(folder, json.loads((folder / "summary.json").read_bytes()))
+    (folder / _CLOCKS).write_text(json.dumps(clocks), encoding="utf-8")

@@ -103,10 +103,10 @@ def _table(
 ) -> pd.DataFrame:
     name, headers = _FILES[row][command]
     if name == _DERIVED:
-        found = _study_traffic(result, stamp)["counts" if row is rows.Count else "cells"]
-        if not found:
+        found = _study_traffic(result, stamp).get("counts" if row is rows.Count else "cells")
+        if found is None:
             raise NotFoundError("None of the study's sources shows a road or junction's traffic.")
-        table = as_rows(pd.concat(found).rename(columns={headers["site"]: "site"}), row)
+        table = as_rows(found.rename(columns={headers["site"]: "site"}), row)
     else:
         table = read_rows(result.folder / name, row, headers)
     if row is rows.SiteRank or (row is rows.LinkPerformance and name != _DERIVED):
@@ -120,15 +120,10 @@ def _table(
 
 
 @lru_cache(maxsize=8)
-def _study_traffic(result: PublishedResult, stamp: Stamp) -> dict[str, list[pd.DataFrame]]:
-    from roadlens.workflows.published_recordings import recordings, traffic_tables
+def _study_traffic(result: PublishedResult, stamp: Stamp) -> dict[str, pd.DataFrame]:
+    from roadlens.workflows.published_recordings import study_traffic
 
-    found: dict[str, list[pd.DataFrame]] = {"counts": [], "cells": []}
-    for recording in recordings(result.folder, result.written_summary()):
-        for name, table in traffic_tables(recording).items():
-            if name in found:
-                found[name].append(table.assign(source=recording.name))
-    return found
+    return study_traffic(result.folder, result.written_summary())
 
 
 def _span(result: PublishedResult, table: pd.DataFrame) -> tuple[Any, Any]:
@@ -154,10 +149,10 @@ def _clock_origins(result: PublishedResult) -> dict[str | None, float]:
     """By source. A result with one recording does not name it."""
     summary, folder = result.written_summary(), result.folder
     if summary["command"] in ("conflicts", "traffic"):
-        from roadlens.workflows.published_recordings import recordings
+        from roadlens.workflows.published_recordings import input_clocks
 
         found: dict[str | None, float] = {
-            r.name: unix_time(r.tracks.clock_origin) for r in recordings(folder, summary)
+            name: unix_time(clock) for name, clock in input_clocks(folder, summary).items()
         }
         return {None: next(iter(found.values()))} if len(found) == 1 else found
     files = {s["name"]: s["trajectories"] for s in summary.get("sources", ())}

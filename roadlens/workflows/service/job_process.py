@@ -22,6 +22,7 @@ from roadlens.core.errors import InputError
 from roadlens.core.progress import Advance, Display, progress, showing_progress
 from roadlens.core.spreading import spread, spreading_over
 from roadlens.ingest.store.folders import locking, sync_tree
+from roadlens.workflows.published import STUDY_JOBS
 from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt
 from roadlens.workflows.service.job_inputs import stage_inputs
 from roadlens.workflows.service.job_kinds import JobKind, JobRequest
@@ -62,6 +63,15 @@ def _run(attempt: Attempt, job: JobKind, scheduler: str | None, command: Command
     arguments = stage_inputs(attempt.data, job, attempt.stage)
     confine_to(attempt.stage)
     command(job.kind, arguments | {"out": Path(RESULT, job.out)}, scheduler)
+    if job.kind in STUDY_JOBS:
+        from roadlens.workflows.published_recordings import keep_study_traffic
+
+        with progress("Measuring traffic"):
+            keep_study_traffic(Path(RESULT))
+    elif job.kind in ("conflicts", "traffic"):
+        from roadlens.workflows.published_recordings import keep_input_clocks
+
+        keep_input_clocks(Path(RESULT))
     for left in Path(RESULT).glob(".*"):  # by attempts that were killed
         shutil.rmtree(left, ignore_errors=True)
     sync_tree(Path(RESULT))
