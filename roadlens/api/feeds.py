@@ -87,15 +87,23 @@ def whole_feed(request: Request, feed: str, query: FeedQuery) -> Batch:
 
 
 def _chosen(connection: sa.Connection, feed: str, query: FeedQuery, newest: int) -> sa.Select[Any]:
-    c = observations.c
-    conditions = [
-        c.feed == feed,
-        c.id.between(query.after + 1, newest),
-        c.simulated == query.simulated,
-        c.source.in_(query.source) if query.source else sa.true(),
-        c.recording == query.recording if query.recording else sa.true(),
-        query.at(c.site),
-    ]
+    def asked_for(c: Any) -> list[sa.ColumnElement[bool]]:
+        return [
+            c.simulated == query.simulated,
+            c.source.in_(query.source) if query.source else sa.true(),
+            c.recording == query.recording if query.recording else sa.true(),
+            query.at(c.site),
+        ]
+
+    c, earlier = observations.c, observations.alias().c
+    repeated = sa.exists().where(
+        earlier.fingerprint == c.fingerprint,
+        earlier.id < c.id,
+        earlier.source != c.source,
+        *asked_for(earlier),
+    )
+    conditions = [c.feed == feed, c.id.between(query.after + 1, newest), *asked_for(c)]
+    conditions.append(c.fingerprint.is_(None) | ~repeated)
 
     def check(name: str, need: str, column: Any) -> None:
         # In a feed, rows that the filter applies to may still come, so skipping always holds.

@@ -16,7 +16,15 @@ from roadlens.ingest.store import jobs
 from roadlens.ingest.store.database import writing
 from roadlens.ingest.trajectory_files import TrajectoryOptions, write_trajectories
 from roadlens.safety.traffic.performance import TrafficSettings
-from roadlens.workflows.service.feeds import publish_job, publish_trip, withdraw_device
+from roadlens.workflows.published import PublishedResult
+from roadlens.workflows.published_recordings import keep_input_clocks
+from roadlens.workflows.published_rows import LinkPerformance
+from roadlens.workflows.service.feeds import (
+    publish_job,
+    publish_trip,
+    withdraw_device,
+    withdraw_source,
+)
 from roadlens.workflows.traffic import run_traffic
 from tests.api_clients import admin_client, problem
 
@@ -182,3 +190,31 @@ def test_a_jobs_tables(road):
     assert {cell["time"] for cell in cells} == {"2026-05-04T07:00:00Z"}
     assert problem(road.get(f"{job}/counts?bbox=1,2,3,4")) == (422, "invalid_request")
     assert problem(road.get(f"{job}/conflicts")) == (404, "not_found")
+
+
+def test_a_recording_analysed_thrice_is_given_once_and_outlives_the_first_job(road, client):
+    for job in "abc":
+        publish_job(client.engine, job, "traffic", road.folder)
+
+    def counted(page):
+        return [(r["source"], r["count"]) for r in page["items"] if r["direction"] == "eastbound"]
+
+    first = client.get(f"{COUNTS}?site=a").json()
+    assert counted(first) == [("a", 40)]
+    assert len(client.get("/v1/feeds/pairs").json()["items"]) == 39
+    assert counted(client.get(f"{COUNTS}?site=a&source=c").json()) == [("c", 40)]
+    withdraw_source(client.engine, "a")
+    assert counted(client.get(f"{COUNTS}?site=a&after={first['cursor']}").json()) == [("b", 40)]
+    assert counted(client.get(f"{COUNTS}?site=a").json()) == [("b", 40)]
+
+
+def test_a_jobs_times_outlive_its_inputs(road, tmp_path):
+    folder, upload = tmp_path / "job", road.folder.parents[1] / "road.parquet"
+    shutil.copytree(road.folder, folder)
+    keep_input_clocks(folder)
+    away = upload.rename(tmp_path / "away")
+    try:
+        cells = PublishedResult(folder, None).table(LinkPerformance)
+    finally:
+        away.rename(upload)
+    assert cells["time"].iloc[0].isoformat() == CLOCK

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from roadlens.ingest.store.schema import metadata
 
 _ROWS_AT_ONCE = 5000
-_SEARCHED = ("feed", "recording", "site", "start", "lat", "lon", "simulated")
+_SEARCHED = ("feed", "recording", "site", "start", "lat", "lon", "simulated", "fingerprint")
 
 head = sa.Table("feed_head", metadata, sa.Column("last_id", sa.BigInteger, nullable=False))
 
@@ -42,6 +42,8 @@ observations = sa.Table(
     sa.Column("lon", sa.Double),
     sa.Column("simulated", sa.Boolean, nullable=False),
     sa.Column("measures", sa.LargeBinary, nullable=False),  # JSON: the feed's other fields
+    sa.Column("fingerprint", sa.String(32)),  # equal where jobs saw the same in one recording
+    sa.Index("ix_feed_observations_fingerprint", "fingerprint", "id"),
     sa.Index("ix_feed_observations_feed", "feed", "id"),
     sa.Index("ix_feed_observations_source", "source", "feed", "id"),
     sa.Index("ix_feed_observations_start", "feed", "start"),
@@ -69,10 +71,19 @@ def replace_source(
     if connection.scalar(sa.select(sources.c.digest).where(own)) == digest:
         return
     withdraw_sources(connection, own, "replaced")
-    if not stored:
-        return
+    if stored:
+        _append(connection, source, device, digest, stored)
+
+
+def _append(
+    connection: sa.Connection,
+    source: str,
+    device: str | None,
+    digest: str,
+    stored: Sequence[Mapping[Any, Any]],
+) -> None:
     first = _take_ids(connection, len(stored))
-    numbered = [row | {"id": id_, "source": source} for id_, row in enumerate(stored, first)]
+    numbered = [{**row, "id": id_, "source": source} for id_, row in enumerate(stored, first)]
     for start in range(0, len(numbered), _ROWS_AT_ONCE):
         connection.execute(observations.insert(), numbered[start : start + _ROWS_AT_ONCE])
     span = {"first_id": first, "last_id": first + len(stored) - 1}
@@ -80,12 +91,31 @@ def replace_source(
 
 
 def withdraw_sources(connection: sa.Connection, which: sa.ColumnElement[bool], reason: str) -> None:
-    _take_ids(connection, 0)
+    """Sources that repeat the withdrawn rows are numbered anew, or a cursor would miss them."""
+    end = _take_ids(connection, 0)
+    heirs = _withdraw(connection, which, reason)
+    while heirs:
+        waiting = sources.select().where(sources.c.source.in_(heirs), sources.c.first_id < end)
+        if not (heir := connection.execute(waiting.order_by(sources.c.first_id)).first()):
+            break
+        own = observations.select().where(observations.c.source == heir.source)
+        rows = connection.execute(own.order_by(observations.c.id)).mappings().all()
+        heirs |= _withdraw(connection, sources.c.source == heir.source, "replaced")
+        _append(connection, heir.source, heir.device, heir.digest, rows)
+
+
+def _withdraw(connection: sa.Connection, which: sa.ColumnElement[bool], reason: str) -> set[str]:
+    """Gives the later sources that repeat some of the rows."""
+    heirs: set[str] = set()
+    c, later = observations.c, observations.alias().c
     leaving = sources.delete().where(which).returning(sources.c.first_id, sources.c.last_id)
     for first, last in sorted(map(tuple, connection.execute(leaving))):
+        repeats = c.id.between(first, last), later.fingerprint == c.fingerprint, later.id > last
+        heirs.update(connection.scalars(sa.select(later.source).where(*repeats).distinct()))
         connection.execute(observations.delete().where(observations.c.id.between(first, last)))
         notice = {"first_id": first, "last_id": last, "reason": reason, "at": time.time()}
         connection.execute(withdrawals.insert().values(id=_take_ids(connection, 1), **notice))
+    return heirs
 
 
 def newest_id(connection: sa.Connection) -> int:
@@ -95,7 +125,7 @@ def newest_id(connection: sa.Connection) -> int:
 
 def as_observation(row: sa.Row[Any]) -> dict[str, Any]:
     fields = row._asdict()
-    del fields["feed"]
+    del fields["feed"], fields["fingerprint"]
     measures = orjson.loads(fields.pop("measures"))
     return fields | measures
 

@@ -1,5 +1,6 @@
 """What a finished job's result folder holds for the calibration feeds."""
 
+import hashlib
 import json
 import logging
 from collections.abc import Mapping
@@ -34,26 +35,45 @@ Tables = Mapping[str, pd.DataFrame]
 def job_observations(kind: str, folder: Path) -> list[Observation]:
     summary = json.loads((folder / "summary.json").read_bytes())
     simulated = any(is_simulated(Path(entry["file"]).name) for entry in summary["inputs"][:1])
+    inputs = " ".join(sorted(entry["sha256"] for entry in summary["inputs"]))
     if kind in ("match", "phone"):
-        return [row | {"simulated": simulated} for row in _link_times(folder)]
+        return _labelled(_link_times(folder), None, simulated, inputs)
     rows: list[Observation] = []
     seen: dict[str | None, Recording] = {}
     for recording in recordings(folder, summary):
         found = _pairs(recording)
         if kind == "study":
             found += _study_traffic(recording)
-        rows += _labelled(found, recording.name, recording.simulated)
+        rows += _labelled(found, recording.name, recording.simulated, _content(recording) or inputs)
         seen[recording.name] = recording
     if kind in ("video", "traffic"):
         for name, tables in _by_file(folder).items():
             own = seen.get(name) if name else next(iter(seen.values()), None)
             found = _traffic(tables, own, filmed=kind == "video")
-            rows += _labelled(found, own.name if own else name, own.simulated if own else simulated)
+            if own:
+                rows += _labelled(found, own.name, own.simulated, _content(own) or inputs)
+            else:
+                rows += _labelled(found, name, simulated, f"{inputs} {name}")
     return rows
 
 
-def _labelled(rows: list[Observation], name: str | None, simulated: bool) -> list[Observation]:
-    return [row | {"recording": name, "simulated": simulated} for row in rows]
+def _labelled(
+    rows: list[Observation], name: str | None, simulated: bool, content: str
+) -> list[Observation]:
+    labels = {"recording": name, "simulated": simulated}
+    return [row | labels | {"fingerprint": _fingerprint(row, content)} for row in rows]
+
+
+def _fingerprint(row: Observation, content: str) -> str:
+    """Free of the recording's name, which is a pair's `site` and differs between uploads."""
+    seen = row | {"site": None} if row["feed"] == "pairs" else row
+    return hashlib.sha256(f"{content} {sorted(seen.items())}".encode()).hexdigest()[:32]
+
+
+def _content(recording: Recording) -> str | None:
+    """None if nobody was seen, since empty recordings are not the same recording."""
+    points = np.array([recording.tracks.column(name) for name in ("time_s", "x_m", "y_m")], float)
+    return hashlib.sha256(points.tobytes()).hexdigest() if points.size else None
 
 
 def _study_traffic(recording: Recording) -> list[Observation]:
