@@ -44,6 +44,8 @@ def serve(
     given = dict(locals())
 
     from roadlens.api.server import run_service
+    from roadlens.core.progress import showing_progress
     from roadlens.workflows.service.settings import service_settings
 
-    run_service(service_settings(**given), announce=lambda text: print(text, flush=True))
+    with showing_progress(None):  # standard error is the log
+        run_service(service_settings(**given), announce=lambda text: print(text, flush=True))

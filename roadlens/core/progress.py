@@ -22,7 +22,8 @@ def progress(label: str, total: float | None = None) -> Iterator[Advance]:
 
 
 @contextmanager
-def showing_progress(display: Display) -> Iterator[None]:
+def showing_progress(display: Display | None) -> Iterator[None]:
+    """With None, nothing is shown."""
     token = _display.set(display)
     try:
         yield
