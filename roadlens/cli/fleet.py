@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from roadlens.cli.options import TableAccelerationUnit, TableSpeedUnit, TableTimeUnit
+
 fleet = typer.Typer(no_args_is_help=True, help="Act as a fleet of phones.")
 
 
@@ -51,15 +53,9 @@ def replay(
     receipts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Log the ids that got a receipt, as CSV.")
     ] = None,
-    time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a plain table: s, ms, us or ns.")
-    ] = None,
-    acceleration_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a plain table: m/s2, g or ft/s2.")
-    ] = None,
-    speed_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a plain table: m/s, km/h, mph or kn.")
-    ] = None,
+    time_unit: TableTimeUnit = None,
+    acceleration_unit: TableAccelerationUnit = None,
+    speed_unit: TableSpeedUnit = None,
 ) -> None:
     """Publish recordings as N devices, and send again whatever gets no receipt."""
     from roadlens.ingest.mqtt.publisher import Pace

@@ -24,3 +24,12 @@ Export = Annotated[
         help="Also write the tables as xlsx, geojson or parquet. May be repeated.",
     ),
 ]
+TableTimeUnit = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="Of a plain table: s, ms, us or ns.")
+]
+TableAccelerationUnit = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="Of a plain table: m/s2, g or ft/s2.")
+]
+TableSpeedUnit = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="Of a plain table: m/s, km/h, mph or kn.")
+]

@@ -6,7 +6,15 @@ from typing import Annotated
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import (
+    DEFAULT_OUT,
+    Export,
+    Out,
+    TableAccelerationUnit,
+    TableSpeedUnit,
+    TableTimeUnit,
+    Threads,
+)
 
 
 def phone(
@@ -42,15 +50,9 @@ def phone(
     trim_m: Annotated[
         float, typer.Option(metavar="M", help="Leave out all within M metres of a trip's ends.")
     ] = 0.0,
-    time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a plain table: s, ms, us or ns.")
-    ] = None,
-    acceleration_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a plain table: m/s2, g or ft/s2.")
-    ] = None,
-    speed_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of a plain table: m/s, km/h, mph or kn.")
-    ] = None,
+    time_unit: TableTimeUnit = None,
+    acceleration_unit: TableAccelerationUnit = None,
+    speed_unit: TableSpeedUnit = None,
     export: Export = None,
     out: Out = DEFAULT_OUT,
     threads: Threads = None,
