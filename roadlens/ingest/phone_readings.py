@@ -21,8 +21,9 @@ UNIX_TIMES_S = (9e8, 4e9)
 FORMS = "Give a Sensor Logger export or push body, or OwnTracks locations."
 SHAPE_FAULTS = (KeyError, TypeError, ValueError, AttributeError, OverflowError)
 
-_EARLIEST_NS, _LATEST_NS = (int(limit) * 10**9 for limit in UNIX_TIMES_S)
+EARLIEST_NS, LATEST_NS = (int(limit) * 10**9 for limit in UNIX_TIMES_S)
 _SENSORS = frozenset((*THREE_AXES, "location"))
+_MOTION_SENSORS = frozenset(THREE_AXES)
 
 Reading = tuple[str, int, tuple[float, ...]]  # sensor, Unix ns, and x, y, z or LOCATION
 
@@ -36,9 +37,9 @@ def push_readings(body: Mapping[str, Any]) -> list[Reading]:
         sensor = reading["name"]
         if sensor not in _SENSORS and (sensor := sensor.lower()) not in _SENSORS:
             continue
-        # The collector spends its time here, so what needs no conversion takes no call.
+        # Reading spends its time here, so what needs no conversion takes no call.
         time_ns = reading["time"]
-        if type(time_ns) is not int or not _EARLIEST_NS < time_ns < _LATEST_NS:
+        if type(time_ns) is not int or not EARLIEST_NS < time_ns < LATEST_NS:
             time_ns = _unix_ns(time_ns)
         try:
             values = reading["values"]
@@ -49,6 +50,23 @@ def push_readings(body: Mapping[str, Any]) -> list[Reading]:
             row = sensor_values(sensor, reading.get("values", reading))
         readings.append((sensor, time_ns, row))
     return readings
+
+
+def check_push(body: Mapping[str, Any]) -> None:
+    """Raises just what `push_readings` would, but builds nothing for a plain reading of motion."""
+    if not isinstance(payload := body["payload"], list):
+        push_readings(body)
+    others = []
+    for reading in payload:
+        try:
+            if reading["name"] in _MOTION_SENSORS and EARLIEST_NS < reading["time"] < LATEST_NS:
+                values = reading["values"]
+                0.0 + values["x"] + values["y"] + values["z"]  # only numbers can be added
+                continue
+        except SHAPE_FAULTS:
+            pass
+        others.append(reading)
+    push_readings({"payload": others})
 
 
 def owntracks_readings(message: Mapping[str, Any]) -> list[Reading]:
@@ -88,7 +106,7 @@ def whole_number(value: Any) -> int:
 
 
 def _unix_ns(written: Any) -> int:
-    if not _EARLIEST_NS < (time_ns := whole_number(written)) < _LATEST_NS:
+    if not EARLIEST_NS < (time_ns := whole_number(written)) < LATEST_NS:
         raise ValueError("the time is no Unix time in the app's unit")
     return time_ns
 

@@ -8,12 +8,8 @@ from typing import Any, NamedTuple
 import orjson
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.phone_readings import (
-    SHAPE_FAULTS,
-    explained,
-    owntracks_readings,
-    push_readings,
-)
+from roadlens.ingest.phone_plain_push import plain_push
+from roadlens.ingest.phone_readings import SHAPE_FAULTS, check_push, explained, owntracks_readings
 
 LONGEST_ID = 128
 _FORMS = "Send Sensor Logger's push body or an OwnTracks location."
@@ -32,10 +28,12 @@ def read_upload(body: bytes, max_bytes: int) -> Upload | None:
         cause = f"The message has {len(body):,} bytes; the limit is {max_bytes:,}."
         raise InputError(cause, remedy="Send shorter batches.")
     body = body.removeprefix(codecs.BOM_UTF8)
+    if (push := plain_push(body)) and _is_id(push.session_id) and _is_id(push.message_id):
+        return Upload(push.session_id, push.message_id, _hashed(push.sorted_payload()), body)
     message = _decoded(body)
     try:
         if "payload" in message:
-            push_readings(message)
+            check_push(message)
             ids = _id(message, "sessionId"), _id(message, "messageId")
             return Upload(*ids, _digest(message, message["payload"]), body)
         if "_type" not in message or "sensor" in message:
@@ -64,11 +62,15 @@ def _decoded(body: bytes) -> dict[str, Any]:
 
 def _id(message: dict[str, Any], name: str) -> str | int:
     value: Any = message.get(name)
-    if type(value) is int or (
-        type(value) is str and 0 < len(value) <= LONGEST_ID and "\0" not in value
-    ):
+    if _is_id(value):
         return value
     raise InputError(f"'{name}' must be a whole number, or text of 1 to {LONGEST_ID} characters.")
+
+
+def _is_id(value: Any) -> bool:
+    return type(value) is int or (
+        type(value) is str and 0 < len(value) <= LONGEST_ID and "\0" not in value
+    )
 
 
 def _digest(message: dict[str, Any], content: Any) -> int:
@@ -78,4 +80,8 @@ def _digest(message: dict[str, Any], content: Any) -> int:
         canonical = orjson.dumps([content], option=orjson.OPT_SORT_KEYS)
     except orjson.JSONEncodeError:
         raise InputError("The message is nested too deeply.", remedy=_FORMS) from None
+    return _hashed(canonical)
+
+
+def _hashed(canonical: bytes) -> int:
     return int.from_bytes(hashlib.sha1(canonical, usedforsecurity=False).digest()[:8], signed=True)
