@@ -95,7 +95,9 @@ class Subscription:
                 break
         self._client.loop_misc()
         self._send()
-        batch, self._arrived, self._bytes = self._arrived, [], 0
+        # One read may bring thousands of short messages.
+        batch, self._arrived = self._arrived[:MOST_MESSAGES], self._arrived[MOST_MESSAGES:]
+        self._bytes = sum(len(message.payload) for message in self._arrived)
         return batch
 
     def confirm(self, batch: Sequence[Arrival], receipts: Iterable[tuple[str, bytes]]) -> None:
