@@ -12,6 +12,7 @@ from roadlens.core.errors import InputError
 DATABASE_FILE = "roadlens.sqlite"
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _LOCK_WAIT_S = 30
+_LOG_PAGES = 10_000  # 40 MB. At the usual 1,000, every full batch of uploads ends in a checkpoint.
 _MIGRATION_LOCK = 0x524C  # any number that no other user of the database takes
 
 
@@ -66,6 +67,7 @@ def _sqlite(path: Path) -> sa.Engine:
         # With a write-ahead log readers never wait, and FULL syncs it at every commit.
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
             connection.execute(f"PRAGMA {pragma}")
+        connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
 
     return engine
 
