@@ -31,6 +31,10 @@ _DECIMALS |= dict.fromkeys(["speed_mps", "peak_mps2", "passes"], 2)
 _DECIMALS |= dict.fromkeys(["time_s", "start_s", "end_s", "peak_g", "roughness", "vehicle_km"], 3)
 _DECIMALS |= dict.fromkeys(["share", "share_low", "share_high"], 3)
 
+_PASSED = {"first_passed": "first_time", "last_passed": "last_time"}
+_PLACE_FIELDS = tuple(RankedPlace.model_fields)
+_PLACE_DECIMALS = [(name, _DECIMALS[name]) for name in _PLACE_FIELDS if name in _DECIMALS]
+
 
 class DefectQuery(FleetQuery):
     status: DefectStatus | None = None
@@ -96,7 +100,7 @@ def fleet_ranking(request: Request, query: Annotated[RankingQuery, Query()]) -> 
     whose span from first to last pass overlaps it.
     """
     own = places.c
-    chosen = sa.select(places).where(
+    chosen = sa.select(*(own[_PASSED.get(name, name)] for name in _PLACE_FIELDS)).where(
         own.measure == query.measure,
         query.within(own.lat, own.lon),
         query.overlaps(own.first_time, own.last_time),
@@ -126,8 +130,14 @@ def _findings(request: Request, table: sa.Table, query: FindingQuery, *more: Any
 
 
 def _place(row: Any) -> dict[str, Any]:
-    passed = {"first_passed": instant(row.first_time), "last_passed": instant(row.last_time)}
-    return _rounded(row) | passed
+    """With just the fields that are given out, so that the list need not copy it."""
+    record = dict(zip(_PLACE_FIELDS, row, strict=True))
+    for name, decimals in _PLACE_DECIMALS:
+        if record[name] is not None:
+            record[name] = round(record[name], decimals)
+    for name in _PASSED:
+        record[name] = instant(record[name])
+    return record
 
 
 def _rounded(row: Any, decimals: dict[str, int] = _DECIMALS) -> dict[str, Any]:
