@@ -172,6 +172,7 @@ def main():
     parser.add_argument("--study", type=Path, help="a study's folder, in place of a new demo")
     parser.add_argument("--devices", type=int, default=500)
     parser.add_argument("--messages", type=int, default=80, help="of each device in each load")
+    parser.add_argument("--quick", action="store_true", help="only the first load")
     given = parser.parse_args()
     # Not /tmp, which may be in memory, where nothing is durable.
     with (
@@ -197,6 +198,8 @@ def main():
         ):
             pid = broker.process.pid
             load("Mosquitto", service, engine, tokens, range(10, 14), length, pid)
+            if given.quick:
+                return
             query("At rest", service, engine)
             with engine.connect() as connection:
                 step = connection.scalar(sa.select(sa.func.max(messages.trips.c.id)))
