@@ -1,6 +1,7 @@
 """Starting the service: its ports, its parts and the API."""
 
 import errno
+import gc
 import ipaddress
 import logging
 import os
@@ -41,6 +42,7 @@ def run_service(settings: ServiceSettings, announce: Callable[[str], None]) -> N
 
         app = create_app(settings, engine)
         app.state.parts = supervisor.parts
+        gc.freeze()  # or each full collection walks every imported object, and holds up a request
         supervisor.finish_starting()
         # Only now: a start that fails must not use up the first token.
         _greet(settings, http, mqtt, tokens, announce)
