@@ -1,5 +1,7 @@
 """Read a scenario, from YAML or a SUMO configuration, with the files that it names."""
 
+import posixpath
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from roadlens.core.errors import InputError, naming_file
 from roadlens.core.network import Network
 from roadlens.ingest.demand_files import read_demand
 from roadlens.ingest.networks import NetworkOptions, read_network
+from roadlens.ingest.scenario_writing import renaming_files, write_scenario
 from roadlens.ingest.settings_files import read_settings
 from roadlens.ingest.sources import as_source
 from roadlens.ingest.sumo_scenarios import read_sumo_scenario
@@ -20,6 +23,11 @@ from roadlens.ingest.xml_files import is_xml
 from roadlens.simulation.micro.demand_settings import Arrivals
 from roadlens.simulation.micro.network_changes import from_template
 from roadlens.simulation.micro.scenario import Loaded, Scenario
+from roadlens.simulation.micro.scenario_changes import Keys, changed_keys, keys_of
+
+__all__ = ["make_scenario", "read_scenario", "write_scenario"]
+
+MOST_BASES = 20
 
 _ARRIVAL_COLUMNS = (
     Column("time_s", "time", ("depart", "departure", "arrival", "timestamp")),
@@ -45,9 +53,9 @@ def read_scenario(
     if is_xml(as_source(path)):
         scenario = read_sumo_scenario(path, model)
     else:
-        scenario = read_settings(path, Scenario)
+        scenario = _read_yaml(path, ())
         with naming_file(path):
-            scenario = _with_files(scenario, path.parent, [path])
+            scenario = _with_files(scenario, path.parent)
         scenario = scenario.with_model(model) if model else scenario
     name = scenario.name or path.name.partition(".")[0]
     return scenario.model_copy(
@@ -57,13 +65,44 @@ def read_scenario(
 
 def make_scenario(**keys: Any) -> Scenario:
     """A `Scenario` of these keys, with the files that they name read from the working folder."""
-    return _with_files(Scenario(**keys), Path(), [])
+    return _with_files(Scenario(**keys), Path())
 
 
-def _with_files(scenario: Scenario, folder: Path, files: list[Path]) -> Scenario:
+def _read_yaml(path: Path, built_on_it: tuple[Path, ...]) -> Scenario:
+    """With the keys of its `base`, whose files are then named from this file's folder."""
+    inherited = Loaded()
+
+    def on_its_base(keys: Keys) -> Keys:
+        nonlocal inherited
+        if (name := keys.pop("base", None)) is None:
+            return keys
+        name = str(name).replace("\\", "/")
+        base = _read_base(named_path(path.parent, name), (*built_on_it, path.resolve()))
+        inherited, home = base.loaded, posixpath.dirname(name)
+        base_keys = keys_of(base.model_copy(update={"name": ""}))
+        return changed_keys(renaming_files(base_keys, lambda n: posixpath.join(home, n)), keys)
+
+    with naming_file(path):
+        scenario = read_settings(path, Scenario, complete=on_its_base)
+    return scenario.with_loaded(replace(inherited, input_files=(path, *inherited.input_files)))
+
+
+def _read_base(path: Path, built_on_it: tuple[Path, ...]) -> Scenario:
+    if not path.is_file():
+        remedy = "name a scenario file, from the folder of this one"
+        raise InputError(f"the base '{path}' is not there", remedy=remedy)
+    if path.resolve() in built_on_it or len(built_on_it) > MOST_BASES:
+        remedy = "let the chain of bases end in a scenario without one"
+        raise InputError(f"the base '{path.name}' builds on itself", remedy=remedy)
+    return read_sumo_scenario(path) if is_xml(as_source(path)) else _read_yaml(path, built_on_it)
+
+
+def _with_files(scenario: Scenario, folder: Path) -> Scenario:
+    before, paths = scenario.loaded, dict[str, Path]()
+
     def found(name: str) -> Path:
-        files.append(named_path(folder, name.replace("\\", "/")))
-        return files[-1]
+        paths[name] = named_path(folder, name.replace("\\", "/"))
+        return paths[name]
 
     choice, network = scenario.network, None
     if isinstance(choice, Network):
@@ -81,8 +120,11 @@ def _with_files(scenario: Scenario, folder: Path, files: list[Path]) -> Scenario
         for each in scenario.vehicles
         if each.trajectory
     }
-    inputs = tuple(dict.fromkeys(files))
-    return scenario.with_loaded(Loaded(network, demands, arrivals, speeds, inputs, tuple(warnings)))
+    inputs = tuple(dict.fromkeys([*before.input_files, *paths.values()]))
+    notes = (*before.warnings, *warnings)
+    return scenario.with_loaded(
+        Loaded(network, demands, arrivals, speeds, inputs, notes, paths, before.sumo_files)
+    )
 
 
 def _arrivals(path: Path, entry: Arrivals, warnings: list[str]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -45,11 +45,19 @@ for _tag, _pattern, _first in (
 
 
 def read_settings(
-    path: Source | Path | str, model: type[Model], *, context: Mapping[str, Any] | None = None
+    path: Source | Path | str,
+    model: type[Model],
+    *,
+    context: Mapping[str, Any] | None = None,
+    complete: Callable[[dict[str, Any]], dict[str, Any]] | None = None,
 ) -> Model:
-    """Read and check settings. `context` is handed to the model's validators."""
+    """Read and check settings. `context` is handed to the model's validators.
+
+    `complete` turns the file's keys into those to be checked.
+    """
     source = as_source(path)
     root, values = _parse(source)
+    values = complete(values) if complete else values
     try:
         return model.model_validate(values, context=context)
     except ValidationError as error:

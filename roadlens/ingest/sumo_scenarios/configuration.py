@@ -103,4 +103,5 @@ def _scenario(path: Path, options: Element, model: str | None) -> Scenario:
     if begin_s:
         warnings.append(f"Times are counted from SUMO's begin, at {begin_s:g} s.")
     inputs = (path, net_file, *files)
-    return scenario.with_loaded(Loaded(input_files=inputs, warnings=tuple(warnings)))
+    loaded = Loaded(input_files=inputs, warnings=tuple(warnings), sumo_files=inputs)
+    return scenario.with_loaded(loaded)

@@ -37,8 +37,12 @@ def scenario_network(scenario: Scenario) -> Network:
     return network
 
 
+def template_name(written: object) -> str:
+    return "_".join(str(written).lower().replace("-", " ").split())
+
+
 def from_template(choice: NetworkChoice) -> Network:
-    name = "_".join(str(choice.template).lower().replace("-", " ").split())
+    name = template_name(choice.template)
     if name not in TEMPLATES:
         raise InputError(f"there is no template '{name}'", remedy=f"use {', '.join(TEMPLATES)}")
     build, options = TEMPLATES[name], dict(choice.options)

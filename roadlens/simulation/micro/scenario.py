@@ -49,6 +49,8 @@ class Loaded:
     speeds: dict[tuple[str, str | None], np.ndarray] = field(default_factory=dict)
     input_files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    paths: dict[str, Path] = field(default_factory=dict)  # where each name led
+    sumo_files: tuple[Path, ...] = ()  # the configuration that it came from, then its files
 
 
 def _or_object(value: Any, as_choice: Any) -> Any:

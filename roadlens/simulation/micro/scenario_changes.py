@@ -1,0 +1,127 @@
+"""A scenario as plain keys, and small changes to it: groups are merged, and None removes."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from pydantic import BaseModel
+
+from roadlens.core.errors import InputError
+from roadlens.safety.conflict_settings import ConflictSettings
+from roadlens.simulation.micro.network_changes import from_template, template_name
+from roadlens.simulation.micro.road_settings import NetworkChoice
+from roadlens.simulation.micro.scenario import Scenario
+from roadlens.simulation.micro.templates import TEMPLATES
+from roadlens.simulation.micro.traffic import Behaviour
+
+Keys = dict[str, Any]
+_BY_NAME = ("links", "signals", "turns", "detectors", "vehicle_types")
+
+
+def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """A checked copy, changed as a file with `base:` changes its base. No file is read."""
+    changed = Scenario.model_validate(changed_keys(keys_of(scenario), changes))
+    loaded, old, new = scenario.loaded, scenario.network, changed.network
+    if new is old or (isinstance(old, NetworkChoice) and old == new):
+        return changed.with_loaded(loaded)
+    network = new
+    if isinstance(new, NetworkChoice):
+        network = from_template(new) if new.template else None
+    demands = {}
+    if network and loaded.network:  # zones are rows of the network that they were read for
+        ids = loaded.network.nodes["node_id"].to_numpy()
+        demands = {
+            name: replace(demand, zone_nodes=network.node_rows(ids[demand.zone_nodes]))
+            for name, demand in loaded.demands.items()
+        }
+    return changed.with_loaded(replace(loaded, network=network, demands=demands))
+
+
+def keys_of(scenario: Scenario) -> Keys:
+    """The keys that differ from their defaults. Networks and tables stay the objects they are."""
+    keys = _plain(scenario) | {"vehicle_types": _plain(scenario.vehicle_types)}
+    if scenario.conflicts.preset:  # which has another default
+        keys["conflicts"]["pet_s"] = scenario.conflicts.pet_s
+    return keys
+
+
+def changed_keys(base: Keys, changes: Mapping[str, Any]) -> Keys:
+    """Lists are replaced whole. Another template keeps those options that it has too."""
+    _check_removals(base, changes)
+    old, new = base.get("network"), changes.get("network")
+    if isinstance(old, dict) and isinstance(new, Mapping):
+        base = base | {"network": _kept_of_network(old, new)}
+    return _merged(base, changes)
+
+
+def changes_between(base: Keys, keys: Keys) -> Keys:
+    """What `changed_keys` needs to turn `base` into `keys`."""
+    changes: Keys = dict.fromkeys(key for key in base if key not in keys)
+    for key, value in keys.items():
+        old = base.get(key)
+        if isinstance(old, dict) and isinstance(value, dict):
+            if inner := changes_between(old, value):
+                changes[key] = inner
+        elif old != value:
+            changes[key] = value
+    return changes
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not isinstance(changes, Mapping):
+        return changes
+    merged = dict(base) if isinstance(base, dict) else {}
+    spelt = {str(key): key for key in merged}  # YAML reads the link "12" as a number
+    for given, value in changes.items():
+        key = spelt.get(str(given), given)
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = _merged(merged.get(key), value)
+    return merged
+
+
+def _check_removals(base: Keys, changes: Mapping[str, Any]) -> None:
+    """A misspelt removal would leave the base as it is, and pass for a remedy without effect."""
+    groups = [(changes, list(Scenario.model_fields), "a scenario")]
+    groups += [(changes.get(key), list(base.get(key, ())), f"the base's {key}") for key in _BY_NAME]
+    for group, known, where in groups:
+        for key, value in group.items() if isinstance(group, Mapping) else ():
+            if value is None and str(key) not in known:
+                raise InputError(
+                    f"'{key}' is to be removed, but is not in {where}",
+                    remedy=f"name one of {', '.join(known)}" if known else "leave it out",
+                )
+
+
+def _kept_of_network(old: Keys, new: Mapping[str, Any]) -> Keys:
+    side = {key: old[key] for key in ("drives_on_left",) if key in old}
+    if new.get("file"):
+        return old if "file" in old else side
+    if build := TEMPLATES.get(template_name(new.get("template"))):
+        known = inspect.signature(build).parameters
+        return side | {"options": {k: v for k, v in old.get("options", {}).items() if k in known}}
+    return old
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        given = {
+            name: (getattr(value, name), field.get_default(call_default_factory=True))
+            for name, field in type(value).model_fields.items()
+        }
+    elif isinstance(value, Behaviour | ConflictSettings):
+        usual = type(value)()
+        given = {f.name: (getattr(value, f.name), getattr(usual, f.name)) for f in fields(value)}
+    elif isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    elif isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    else:
+        return float(value) if isinstance(value, float) else value  # NumPy's too
+    return {
+        name: _plain(item)
+        for name, (item, default) in given.items()
+        if (item is not None if default is None else item != default)
+    }
