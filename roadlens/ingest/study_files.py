@@ -1,138 +1,36 @@
-"""The study file: sites, their recordings and the settings of the ranking."""
+"""The study file and its sites."""
 
-import difflib
 import filecmp
-import os
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
-    Discriminator,
     Field,
     StringConstraints,
-    Tag,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from roadlens.core.confinement import is_confined, named_path
 from roadlens.core.errors import InputError
-from roadlens.ingest.networks.options import NetworkOptions
 from roadlens.ingest.settings_files import StrictModel, read_settings
-from roadlens.ingest.trajectory_files import TrajectoryOptions
-from roadlens.mobile_sensors.detectors import detector_name
-from roadlens.safety.conflicts import ConflictSettings
-from roadlens.safety.indicators import SEVERITIES
-from roadlens.safety.ranking import RankingSettings
+from roadlens.ingest.study_rules import (
+    AssignmentRules,
+    ConflictRules,
+    CrashRules,
+    ExtremeRules,
+    RankingRules,
+)
+from roadlens.ingest.study_sources import ExistingPath, Lower, StudySource, source_key
 from roadlens.safety.sites import make_polygon
 
-
-def _existing(path: Path, info: ValidationInfo) -> Path:
-    """The path from the study file's folder. A study written on Windows has backslashes."""
-    folder: Path = (info.context or {}).get("folder", Path())
-    if not path.parts:
-        raise ValueError("it should name a file")
-    try:
-        for spelling in (str(path), str(path).replace("\\", "/")):
-            name = spelling if is_confined() else os.path.expanduser(spelling)  # noqa: PTH111
-            found = named_path(folder, name)
-            if found.exists():
-                # A job's results must not show where the server keeps its files.
-                return found if is_confined() else found.resolve()
-        others = [other.name for other in found.parent.iterdir()] if found.parent.is_dir() else []
-    except OSError as error:
-        raise ValueError(f"it cannot be opened ({error.strerror})") from None
-    close = difflib.get_close_matches(found.name, others, n=1, cutoff=0.8)
-    hint = f"is it '{close[0]}'?" if close else "paths start at the study file's folder"
-    raise ValueError(f"{found} does not exist ({hint})")
-
-
-ExistingPath = Annotated[Path, AfterValidator(_existing)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
-Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-Period = Annotated[Literal["before", "after"] | None, Lower]
-Headers = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
 Id = Annotated[str, BeforeValidator(lambda one: str(one) if type(one) is int else one)]
 Ids = Annotated[list[Id], BeforeValidator(lambda one: one if isinstance(one, list) else [one])]
-Weight = Annotated[float, Field(ge=0, le=1e6)]
-
-
-class TrajectorySource(TrajectoryOptions):
-    trajectories: ExistingPath
-    routes: ExistingPath | None = None
-    period: Period = None
-
-    @property
-    def path(self) -> Path:
-        return self.trajectories
-
-    @property
-    def options(self) -> TrajectoryOptions:
-        return TrajectoryOptions(**self.model_dump(exclude={"trajectories", "period"}))
-
-
-class VideoSource(StrictModel):
-    video: ExistingPath
-    period: Period = None
-    points: ExistingPath | None = None
-    site: ExistingPath | None = None
-    corrections: ExistingPath | None = None
-    detections: ExistingPath | None = None
-    fps: float | None = Field(default=None, gt=0, le=1000)
-
-    @property
-    def path(self) -> Path:
-        return self.video
-
-
-class PhoneSource(StrictModel):
-    phone: ExistingPath
-    period: Period = None
-    detector: str | None = None
-    units: dict[str, str] = Field(default_factory=dict)
-
-    @property
-    def path(self) -> Path:
-        return self.phone
-
-    @field_validator("detector")
-    @classmethod
-    def _is_known(cls, name: str | None) -> str:
-        return detector_name(name)
-
-
-def _source_type(values: Any) -> str:
-    """Without a known key it is read as trajectories, whose error suggests the right spelling."""
-    if isinstance(values, StrictModel):
-        return type(values).__name__
-    keys = values if isinstance(values, dict) else {}
-    if "video" in keys or "points" in keys:
-        return "VideoSource"
-    return "PhoneSource" if "phone" in keys else "TrajectorySource"
-
-
-StudySource = Annotated[
-    Annotated[TrajectorySource, Tag("TrajectorySource")]
-    | Annotated[VideoSource, Tag("VideoSource")]
-    | Annotated[PhoneSource, Tag("PhoneSource")],
-    Discriminator(_source_type),
-]
-
-
-class AssignmentRules(NetworkOptions):
-    network: ExistingPath
-    flows: ExistingPath
-
-    @property
-    def options(self) -> NetworkOptions:
-        return NetworkOptions(**self.model_dump(exclude={"network", "flows"}))
 
 
 class AssignedPlace(StrictModel):
@@ -204,73 +102,6 @@ class Site(StrictModel):
         return self
 
 
-class ConflictRules(StrictModel):
-    ttc_s: float = ConflictSettings.ttc_s
-    pet_s: float = ConflictSettings.pet_s
-    projection: str = ConflictSettings.projection
-    drop_track_ends: bool = True  # a ranking must not rest on the edge of a view
-    preset: str | None = None
-    madr: dict[str, tuple[float, float, float, float]] = Field(default_factory=dict)
-
-    @property
-    def settings(self) -> ConflictSettings:
-        return ConflictSettings(**self.model_dump())
-
-    @model_validator(mode="before")
-    @classmethod
-    def _follow_the_preset(cls, values: Any) -> Any:
-        if isinstance(values, dict) and str(values.get("preset")).lower() == "ssam":
-            return {"pet_s": ConflictSettings.ssam().pet_s, **values, "preset": "ssam"}
-        return values
-
-    @model_validator(mode="after")
-    def _suits_the_engine(self) -> "ConflictRules":
-        _ = self.settings
-        return self
-
-
-class Weights(StrictModel):
-    slight: Weight = RankingSettings.weights[0]
-    moderate: Weight = RankingSettings.weights[1]
-    serious: Weight = RankingSettings.weights[2]
-
-    @model_validator(mode="after")
-    def _count_something(self) -> "Weights":
-        if not any(self.model_dump().values()):
-            raise ValueError("at least one weight should be above 0")
-        return self
-
-
-class RankingRules(StrictModel):
-    confidence: float = Field(default=RankingSettings.confidence, ge=0.5, lt=1)
-    min_traffic_s: float = Field(default=RankingSettings.min_traffic_s, ge=0)
-    min_road_users: int = Field(default=RankingSettings.min_road_users, ge=0)
-    min_vehicle_km: float = Field(default=RankingSettings.min_vehicle_km, ge=0)
-    level: float = Field(default=RankingSettings.level, ge=0.5, le=0.99)
-    weights: Weights = Weights()
-    top_n: int | None = Field(default=None, ge=1, le=100_000)
-    seed: int = Field(default=RankingSettings.seed, ge=0)
-
-    @property
-    def settings(self) -> RankingSettings:
-        weights = tuple(getattr(self.weights, severity) for severity in SEVERITIES)
-        return RankingSettings(**self.model_dump(exclude={"weights"}), weights=weights)
-
-
-class ExtremeRules(StrictModel):
-    measure: Annotated[Literal["ttc", "pet"], Lower] = "ttc"
-    threshold_s: float | None = Field(default=None, gt=0)
-
-
-class CrashRules(StrictModel):
-    file: ExistingPath
-    count: str = "crashes"
-    site: str = "site"
-    log: Headers = Field(default_factory=list)
-    linear: Headers = Field(default_factory=list)
-    exposure: Headers = Field(default_factory=list)
-
-
 class Study(StrictModel):
     name: Name | None = None
     sites: list[Site] = Field(min_length=1)
@@ -309,11 +140,6 @@ class Study(StrictModel):
     def sources(self) -> dict[str, StudySource]:
         """Every recording once, however many sites use it, by its `source_key`."""
         return {source_key(source): source for site in self.sites for source in site.sources}
-
-
-def source_key(source: StudySource) -> str:
-    """Equal for the same file read in the same way."""
-    return source.model_dump_json()
 
 
 def read_study(path: Path) -> Study:

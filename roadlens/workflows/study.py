@@ -9,7 +9,8 @@ from typing import Any
 from roadlens.core.errors import InputError, naming_file
 from roadlens.ingest.count_files import flows_file
 from roadlens.ingest.geojson_sites import read_geojson_sites
-from roadlens.ingest.study_files import Study, read_study, source_key
+from roadlens.ingest.study_files import Study, read_study
+from roadlens.ingest.study_sources import source_key
 from roadlens.ingest.trajectory_files import write_trajectories
 from roadlens.reports.exports import point_features, write_geojson
 from roadlens.reports.findings import CrashHistory, SiteFindings, SourceFindings, StudyFindings

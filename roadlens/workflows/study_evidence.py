@@ -8,7 +8,7 @@ import pandas as pd
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.crash_files import read_crashes
-from roadlens.ingest.study_files import CrashRules
+from roadlens.ingest.study_rules import CrashRules
 from roadlens.reports.findings import CrashHistory, SiteFindings
 from roadlens.safety.before_after import Periods, rate_change
 from roadlens.safety.extremes import CrashEstimate, estimate_crashes

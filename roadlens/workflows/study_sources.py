@@ -14,7 +14,7 @@ from roadlens.core.errors import InputError, naming_file
 from roadlens.core.progress import progress
 from roadlens.core.spreading import is_spreading, spread
 from roadlens.ingest.phone import read_recording
-from roadlens.ingest.study_files import PhoneSource, StudySource, TrajectorySource, VideoSource
+from roadlens.ingest.study_sources import PhoneSource, StudySource, TrajectorySource, VideoSource
 from roadlens.ingest.trajectory_files import read_trajectories
 from roadlens.mobile_sensors.survey import survey_recording
 from roadlens.reports.findings import SourceFindings

@@ -1,7 +1,8 @@
 import pytest
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.study_files import ConflictRules, read_study
+from roadlens.ingest.study_files import read_study
+from roadlens.ingest.study_rules import ConflictRules
 
 SITE = "sites:\n  - name: A\n    sources:\n      - trajectories: monday.csv\n"
 

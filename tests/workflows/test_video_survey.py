@@ -10,7 +10,7 @@ from benchmarks.video_scenes import film
 from benchmarks.video_synthetic import errors_against
 from roadlens.core.completion import complete_trajectories
 from roadlens.core.errors import InputError
-from roadlens.ingest.study_files import VideoSource
+from roadlens.ingest.study_sources import VideoSource
 from roadlens.safety.conflicts import ConflictSettings
 from roadlens.simulation.synthetic.camera import SyntheticCamera
 from roadlens.workflows.results import result_folder
