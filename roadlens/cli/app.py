@@ -8,6 +8,8 @@ import typer
 from roadlens import __version__
 from roadlens.cli.assign import assign
 from roadlens.cli.backup import backup, restore
+from roadlens.cli.calibrate import calibrate
+from roadlens.cli.compare import compare
 from roadlens.cli.conflicts import conflicts
 from roadlens.cli.convert import convert
 from roadlens.cli.demand import demand
@@ -34,8 +36,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-ANALYSES = (demo, study, conflicts, traffic, screen, video, phone, match, assign, simulate)
-for command in (*ANALYSES, convert, serve, backup, restore):
+ANALYSES = (demo, study, conflicts, traffic, screen, video, phone, match, assign, simulate, compare)
+for command in (*ANALYSES, calibrate, convert, serve, backup, restore):
     app.command()(command)
 app.add_typer(network, name="network")
 app.add_typer(demand, name="demand")

@@ -46,7 +46,8 @@ def write_scenario(scenario: Scenario, path: Path | str) -> None:
         base = keys_of(read_sumo_scenario(loaded.sumo_files[0]))
         del base["network"], keys["network"]
         if _same_tables(base.get("arrivals", []), keys.get("arrivals", [])):
-            base["arrivals"] = keys["arrivals"] = []
+            base.pop("arrivals", None)
+            keys.pop("arrivals", None)
         elif "arrivals" in base:
             base["arrivals"] = "replaced"
         changes = changes_between(base, _without_tables(keys, folder))

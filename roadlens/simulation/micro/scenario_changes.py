@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from roadlens.core.errors import InputError
 from roadlens.safety.conflict_settings import ConflictSettings
+from roadlens.simulation.micro.demand_settings import Flow
 from roadlens.simulation.micro.network_changes import from_template, template_name
 from roadlens.simulation.micro.road_settings import NetworkChoice
 from roadlens.simulation.micro.scenario import Scenario
@@ -47,11 +48,16 @@ def keys_of(scenario: Scenario) -> Keys:
 
 
 def changed_keys(base: Keys, changes: Mapping[str, Any]) -> Keys:
-    """Lists are replaced whole. Another template keeps those options that it has too."""
+    """Lists are replaced whole, but flows may be changed by name.
+
+    Another template keeps those options that it has too.
+    """
     _check_removals(base, changes)
     old, new = base.get("network"), changes.get("network")
     if isinstance(old, dict) and isinstance(new, Mapping):
         base = base | {"network": _kept_of_network(old, new)}
+    if isinstance(flows := changes.get("flows"), Mapping):
+        changes = {**changes, "flows": _changed_flows(base.get("flows", []), flows)}
     return _merged(base, changes)
 
 
@@ -80,6 +86,29 @@ def _merged(base: Any, changes: Any) -> Any:
         else:
             merged[key] = _merged(merged.get(key), value)
     return merged
+
+
+def _changed_flows(flows: list[Keys], changes: Mapping[str, Any]) -> list[Keys]:
+    """A changed flow keeps its name, and so its vehicles keep their random numbers."""
+    names = [flow.get("name") or str(Flow.model_validate(flow).way) for flow in flows]
+    changes = {str(name): change for name, change in changes.items()}
+    for name, change in changes.items():
+        is_whole = isinstance(change, Mapping) and "vehicles_per_hour" in change
+        if not isinstance(change, Mapping | None) or not (name in names or is_whole):
+            raise InputError(
+                f"'{name}' under flows is neither a change to one of the base's nor a new flow",
+                remedy=f"write `NAME: {{key: value}}` for one of {', '.join(names[:20])}",
+            )
+    changed = []
+    for name, flow in [
+        *zip(names, flows, strict=True),
+        *((n, {}) for n in changes if n not in names),
+    ]:
+        if name not in changes:
+            changed.append(flow)
+        elif changes[name] is not None:  # whole values, since a rate is a group of times
+            changed.append(_merged({}, {**flow, "name": name, **changes[name]}))
+    return changed
 
 
 def _check_removals(base: Keys, changes: Mapping[str, Any]) -> None:

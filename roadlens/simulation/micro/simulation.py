@@ -93,6 +93,11 @@ class Simulation:
     def finished(self) -> bool:
         return self._now >= self._end
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """The engine's so far, such as the vehicles `inserted`, `driving` and `removed`."""
+        return self._engine.counts
+
     def step(self) -> None:
         self.run_until(self.time_s + self._step_s)
 

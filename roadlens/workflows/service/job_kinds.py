@@ -220,6 +220,28 @@ class SimulateJob(_Tables):
     trajectories: bool | None = None
 
 
+class CompareJob(_Tables):
+    kind: Literal["compare"]
+    base: Settings
+    others: Inputs
+    precision: float | None = Field(None, gt=0, le=1)
+    min_runs: int | None = Field(None, ge=2, le=10_000)
+    max_runs: int | None = Field(None, ge=2, le=10_000)
+    seed: Seed | None = None
+
+
+class CalibrateJob(_Tables):
+    """It has no `model_file`: a job never runs a user's code."""
+
+    kind: Literal["calibrate"]
+    file: Settings
+    model: Text | None = None
+    reaction_s: float | None = Field(None, ge=0, le=5)
+    method: Text | None = None
+    seed: Seed | None = None
+    options: TrajectoryReading | None = None
+
+
 class NetworkCheckJob(_OfNetwork):
     kind: Literal["network-check"]
     demand: Input | None = None
@@ -282,6 +304,8 @@ JobRequest = Annotated[
     | MatchJob
     | AssignJob
     | SimulateJob
+    | CalibrateJob
+    | CompareJob
     | NetworkCheckJob
     | NetworkConvertJob
     | NetworkPathsJob

@@ -1,0 +1,3 @@
+base: base.yaml
+name: Roundabout
+network: {template: roundabout, options: {lanes: 1}}
