@@ -36,7 +36,7 @@ def test_every_analysis_is_a_kind_with_all_its_options():
         if options := kind.model_fields.get("options"):
             fields |= get_args(options.annotation)[0].model_fields.keys()
         parameters = inspect.signature(functions[name]).parameters.keys()
-        assert fields == parameters - {"out", "threads", "scheduler"}, name
+        assert fields == parameters - {"out", "threads", "scheduler", "model_file"}, name
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,8 @@ from roadlens.simulation.calibration.pair_fits import Fitting, fitting_of
 # With many drivers, half of them are enough to fit to.
 MANY_DRIVERS, FOLDS_OF_MANY, FOLDS_OF_FEW = 40, 2, 4
 RESAMPLES = 2000
+# Fitting pairs singly takes no part in the ranking, so a sample of them will do.
+MOST_OWN_FITS = 30
 
 
 def league_table(
@@ -62,7 +64,8 @@ def _entry(fitting: Fitting, folds: np.ndarray) -> tuple[dict[str, object], np.n
     for number, point in zip(numbers, points, strict=True):
         held = np.flatnonzero(folds == number)
         errors[held], collides[held] = fitting.outcomes(episodes.only(held), point)
-    own = list(map_in_threads(partial(_own_error, fitting), range(len(folds))))
+    sample = np.random.default_rng(fitting.seed).permutation(len(folds))[:MOST_OWN_FITS]
+    own = list(map_in_threads(partial(_own_error, fitting), sample.tolist()))
     row = {
         "model": fitting.model,
         "parameters": len(space.parameters),

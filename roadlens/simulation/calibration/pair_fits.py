@@ -9,13 +9,15 @@ import pandas as pd
 from roadlens.core.compiled import map_in_threads
 from roadlens.core.progress import progress
 from roadlens.simulation.calibration.pair_precision import precision_of
-from roadlens.simulation.calibration.pair_search import best_point
+from roadlens.simulation.calibration.pair_search import best_point, refined_point
 from roadlens.simulation.calibration.pair_space import Space, space_of
 from roadlens.simulation.calibration.replay import Episodes, episodes_of, replayed_gaps
 from roadlens.simulation.micro import laws
 
 # Beyond this, the population is fitted to a random sample of the pairs.
 MOST_POPULATION_ROWS = 200_000
+# The wide search runs on a sample of this size, and all the rows then refine what it finds.
+SEARCHED_ROWS = 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +34,15 @@ class Fitting:
         random = np.random.default_rng([self.seed, pair + 1])
         return best_point(self.space, self.episodes.only([pair]).rows, random)
 
-    def sample(self, pairs: np.ndarray) -> Episodes:
+    def sample(self, pairs: np.ndarray, rows: int = MOST_POPULATION_ROWS) -> Episodes:
         order = np.random.default_rng(self.seed).permutation(pairs)
         sizes = np.diff(self.episodes.bounds)[order]
-        return self.episodes.only(np.sort(order[np.cumsum(sizes) - sizes < MOST_POPULATION_ROWS]))
+        return self.episodes.only(np.sort(order[np.cumsum(sizes) - sizes < rows]))
 
     def population_point(self, pairs: np.ndarray) -> np.ndarray:
-        return best_point(self.space, self.sample(pairs).rows, np.random.default_rng(self.seed))
+        few, many = self.sample(pairs, SEARCHED_ROWS), self.sample(pairs)
+        point = best_point(self.space, few.rows, np.random.default_rng(self.seed))
+        return point if len(few) == len(many) else refined_point(self.space, many.rows, point)
 
     def gaps(self, episodes: Episodes, point: np.ndarray) -> np.ndarray:
         return replayed_gaps(self.space.law, episodes.rows, self.space.drivers(point)[0])

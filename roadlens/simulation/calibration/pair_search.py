@@ -36,6 +36,12 @@ def best_point(space: Space, rows: np.ndarray, random: np.random.Generator) -> n
     return _defaults_where_idle(space, rows, points[costs.argmin()], usual)
 
 
+def refined_point(space: Space, rows: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """The best near a point that was found on part of the rows."""
+    points, _ = _descend(space, rows, np.array([point]), _costs(space, rows, point[None]))
+    return _defaults_where_idle(space, rows, points[0], space.points(space.defaults))
+
+
 def _costs(space: Space, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
     return squared_errors(space.law, rows, space.drivers(points)).reshape(points.shape[:-1])
 
@@ -52,7 +58,7 @@ def _descend(
         steps = np.where(here > 0.5, -DIFFERENCE, DIFFERENCE)
         probes = np.concatenate([here[:, None], here[:, None] + steps[:, None] * identity], axis=1)
         found = residuals(space.law, rows, space.drivers(probes)).reshape(len(going), size + 1, -1)
-        found[:, 1:] -= found[:, :1]
+        found[:, 1:] -= found[:, :1].copy()
         products = found @ found.transpose(0, 2, 1)
         gradient = products[:, 0, 1:] / steps
         # A parameter that presses against its bound sits this step out.
@@ -96,7 +102,9 @@ def _defaults_where_idle(
     space: Space, rows: np.ndarray, point: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
     """A parameter that changes nothing gets its default, not whatever the search left there."""
-    for index in range(len(point)):
+    size = len(point)
+    costs = _costs(space, rows, np.where(np.eye(size + 1, size, dtype=bool), usual, point))
+    for index in np.flatnonzero(costs[:-1] <= costs[-1] * (1 + 1e-6)):
         both = np.array([point, point])
         both[1, index] = usual[index]
         fitted, reset = _costs(space, rows, both)

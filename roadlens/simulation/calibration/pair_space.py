@@ -1,6 +1,7 @@
 """What is fitted for a model, and the unit cube in which it is searched."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,13 +26,13 @@ class Space:
     logarithmic: np.ndarray
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        low, high = self._scaled(self.low), self._scaled(self.high)
+        low, high = self._ends
         scaled = low + points * (high - low)
         values = np.exp(scaled, out=scaled, where=self.logarithmic)
-        return np.clip(values, self.low, self.high)
+        return np.minimum(np.maximum(values, self.low), self.high)
 
     def points(self, values: np.ndarray) -> np.ndarray:
-        low, high = self._scaled(self.low), self._scaled(self.high)
+        low, high = self._ends
         scaled = self._scaled(np.clip(values, self.low, self.high))
         return (scaled - low) / np.where(high > low, high - low, 1.0)
 
@@ -42,6 +43,10 @@ class Space:
         drivers[:, CAPACITY] = LANE_CAPACITY.default
         drivers[:, self.slots] = values
         return drivers
+
+    @cached_property
+    def _ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._scaled(self.low), self._scaled(self.high)
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
         return np.log(values, out=values.copy(), where=self.logarithmic)
