@@ -1,0 +1,141 @@
+"""Counts, speeds, travel times and queues by place: from detectors, surveys and the feeds."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from roadlens.core.errors import InputError
+from roadlens.core.units import KMH_PER_MPS, SECONDS_PER_HOUR
+from roadlens.ingest.tables import Column, Table, TableFile, open_table
+
+DAY_S = 86_400
+
+
+def _optional(name: str, *aliases: str) -> Column:
+    return Column(name, aliases=aliases, required=False)
+
+
+_PLACE = Column("place", "text", ("detector", "detector_id", "link_id", "link", "site", "line"))
+_VALUES = (
+    _optional("count", "vehicles", "entered"),
+    _optional("count_vph", "flow_vph", "flow_per_h", "vph"),
+    _optional("speed_mps"),
+    _optional("mean_speed_mps"),
+    _optional("travel_time_s"),
+    _optional("queue_m", "max_queue", "queue_length"),
+)
+_TIMES = (
+    Column("start_s", "time", ("begin", "from"), required=False),
+    Column("end_s", "time", ("to",), required=False),
+)
+_LABELS = tuple(Column(n, "text", required=False) for n in ("direction", "kind", "measure"))
+_FLOW_FILE = (Column("Time"), *map(_optional, ("qPKW", "qLKW", "vPKW", "vLKW")))
+
+
+def is_observation_table(file: TableFile) -> bool:
+    placed = file.has(Column("x_m", aliases=("local_x", "x_center"))) or file.has("track_id")
+    return not placed and file.has(_PLACE) and any(map(file.has, (*_VALUES, "qPKW")))
+
+
+def read_observation_table(
+    path: Path, places: Mapping[str, str], links: Collection[str], detectors: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Rows of measure, place, detector, start_s, end_s, value and weight; and warnings."""
+    table, frame = _read(open_table(path))
+    warnings = list(table.warnings)
+    for name in (column.name for column in _VALUES):
+        if name in table.found and (wrong := (frame[name] < 0) | np.isinf(frame[name])).any():
+            cause, remedy = "It is negative or infinite.", "Leave unknown values empty."
+            raise table.error(int(wrong.argmax()), name, cause, remedy)
+    if (wrong := frame["end_s"] <= frame["start_s"]).any():
+        raise table.error(int(wrong.argmax()), "end_s", "It is not after the start.", "Correct it.")
+    if (wrong := frame["count"].notna() & (frame["end_s"] - frame["start_s"]).isna()).any():
+        remedy = "Add start_s and end_s, or call the column count_vph if it is hourly."
+        raise table.error(int(wrong.argmax()), "count", "The count has no period.", remedy)
+    if (apart := frame["measure"].isin(["turn", "stretch"])).any():
+        warnings.append(f"{path.name}: rows of turns and stretches are not used: {apart.sum():,}.")
+    frame = frame[~apart & ~frame["kind"].str.lower().isin(["pedestrian", "bicycle"])]
+    own = frame["place"].str.replace(r"^'(?=[-+=@])", "", regex=True)
+    directed = own + "/" + frame["direction"]
+    place = directed.map(places).fillna(own.map(places) if places else own)
+    if len(unknown := place[~place.isin([*links, *detectors])].dropna()) or place.isna().all():
+        cause = f"the scenario has no link or detector '{unknown.iloc[0]}'" if len(unknown) else ""
+        remedy = "say which is which with `places: {NAME: LINK}` or `{NAME/DIRECTION: LINK}`"
+        raise InputError(cause or "no row is of a place named", file=path, remedy=remedy)
+    frame = frame.assign(place=place).dropna(subset="place")
+    # A line lists both its directions, also the one in which nobody drove.
+    used = frame.groupby(["place", "direction"])["count"].transform("max") != 0
+    frame = frame[used | ~used.groupby(frame["place"]).transform("any")]
+    _refuse_double_counts(table, frame)
+    rows = _by_measure(frame)
+    rows["detector"] = rows["place"].isin(list(detectors))
+    if (rows["detector"] & rows["measure"].isin(["queues", "travel_times"])).any():
+        cause = "queues and travel times are of links, not of detectors"
+        raise InputError(cause, file=path, remedy="give them in a file that names links")
+    return rows, warnings
+
+
+def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:
+    if file.has("qPKW"):
+        table = file.read([_PLACE, *_FLOW_FILE])
+        frame = _from_flow_file(table.frame)
+    else:
+        extra = [_optional("passes"), _optional("time_of_day_s")]
+        table = file.read([_PLACE, *_VALUES, *_TIMES, *_LABELS, *extra])
+        frame = table.frame.copy()
+        for name in {"start_s", "end_s"} & set(frame):
+            frame[name] += (table.found[name].origin_ns or 0) / 1e9
+        if "start_s" in frame and table.found["start_s"].origin_ns is not None:
+            times = [name for name in ("start_s", "end_s") if name in frame]
+            frame[times] -= frame["start_s"].min() // DAY_S * DAY_S
+    names = [column.name for column in (*_VALUES, *_TIMES)] + ["passes", "time_of_day_s"]
+    frame = frame.assign(**{name: np.nan for name in names if name not in frame})
+    for name in ("place", "direction", "kind", "measure"):
+        frame[name] = frame[name].astype("str").fillna("") if name in frame else ""
+    frame["start_s"] = frame["start_s"].fillna(frame["time_of_day_s"])
+    frame["speed_mps"] = frame["speed_mps"].fillna(frame["mean_speed_mps"])
+    return table, frame
+
+
+def _from_flow_file(given: pd.DataFrame) -> pd.DataFrame:
+    """SUMO's flow file: vehicles in each interval, whose start is in minutes, and km/h or -1."""
+    flows = given.reindex(columns=["qPKW", "qLKW"]).fillna(0).to_numpy()
+    speeds = given.reindex(columns=["vPKW", "vLKW"]).fillna(-1).to_numpy()
+    timed, steps = flows * (speeds >= 0), np.diff(np.unique(given["Time"]))
+    with np.errstate(invalid="ignore"):
+        speed_kmh = (timed * speeds).sum(1) / timed.sum(1)
+    return given[["place"]].assign(
+        start_s=given["Time"] * 60,
+        end_s=(given["Time"] + (steps.min() if len(steps) else 1)) * 60,
+        count=flows.sum(1),
+        speed_mps=speed_kmh / KMH_PER_MPS,
+    )
+
+
+def _refuse_double_counts(table: Table, frame: pd.DataFrame) -> None:
+    counts = frame[frame["count"].notna() | frame["count_vph"].notna()].sort_values("start_s")
+    ends = counts.groupby(["place", "kind"])["end_s"].shift()
+    twice = (counts["start_s"] < ends - 1e-6) | counts.duplicated(["place", "kind", "start_s"])
+    if twice.any():
+        cause = "This place is counted twice at one time."
+        remedy = "Keep one source, add up its lanes, and name each direction in `places`."
+        raise table.error(int(twice.idxmax()), "place", cause, remedy)
+
+
+def _by_measure(frame: pd.DataFrame) -> pd.DataFrame:
+    keys, span_s = ["place", "start_s", "end_s"], frame["end_s"] - frame["start_s"]
+    hourly = (frame["count"] * SECONDS_PER_HOUR / span_s).fillna(frame["count_vph"])
+    counts = frame.assign(value=hourly).dropna(subset="value")
+    counts = counts.groupby(keys, dropna=False, as_index=False)[["value"]].sum()
+    parts = [
+        counts.assign(measure="counts", weight=(counts["end_s"] - counts["start_s"]).fillna(1))
+    ]
+    vehicles = frame["passes"].fillna(frame["count"]).fillna(1)
+    columns = {"speeds": "speed_mps", "travel_times": "travel_time_s", "queues": "queue_m"}
+    for measure, name in columns.items():
+        weight = 1.0 if measure == "queues" else vehicles
+        parts.append(frame[keys].assign(value=frame[name], measure=measure, weight=weight))
+    rows = pd.concat(parts, ignore_index=True)
+    return rows[rows["value"].notna() & (rows["weight"] > 0)]

@@ -1,0 +1,209 @@
+"""Trajectories as a target. Observed and simulated ones go through the very same code."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from roadlens.core.errors import InputError
+from roadlens.core.trajectories import Trajectories
+from roadlens.core.units import SECONDS_PER_HOUR
+from roadlens.safety.conflicts import ConflictSettings, find_conflicts
+from roadlens.safety.following_pairs import following_pairs
+from roadlens.safety.leaders import headways
+from roadlens.safety.motion import common_clock, motion_of
+from roadlens.simulation.calibration.targets import Period, Readings, usable
+from roadlens.simulation.micro.results.run import Run
+from roadlens.simulation.micro.roadway import Roadway
+
+# Wider than a conflict, since a short survey has too few of those to give a distribution.
+ENCOUNTER_TTC_S = 4.0
+FINEST_STEP_S = 0.2
+OFF_ROAD_M, HEADING_WEIGHT_M = 7.0, 6.0
+LEAST_STRETCH_M, WHOLE_PASS, LEAST_PASSES = 10.0, 0.8, 2
+STANDING_MPS, QUEUE_GAP_M = 1.4, 2.5
+PROBE_MEASURES = ("speeds", "travel_times", "top_speeds")
+
+
+class View:
+    """The stretch of each link on which a recording saw traffic, and its rate of sampling."""
+
+    def __init__(self, roadway: Roadway, observed: Trajectories) -> None:
+        marks = _marks(roadway)
+        self._tree, self._link, self._along_m = KDTree(marks[:, :4]), marks[:, 4], marks[:, 5]
+        self._plain = marks[:, 6] > 0
+        self.link_ids = roadway.network.links["link_id"].to_numpy(str)
+        steps_s = np.diff(observed.column("time_s"))[observed.continues[:-1]]
+        self.step_s = max(FINEST_STEP_S, float(np.median(steps_s)) if len(steps_s) else 0)
+        rows = self._placed(self._thinned(observed, (-np.inf, np.inf)))
+        self.off_road = float(1 - rows["near"].mean()) if len(rows) else 1.0
+        if self.off_road > 0.5:
+            raise InputError(
+                f"{self.off_road:.0%} of the positions are not on the scenario's roads",
+                remedy="give both the same coordinates, or use shift_m and turn_deg",
+            )
+        rows, links = rows[rows["near"]], range(len(self.link_ids))
+        self._seen, self._stretch = (
+            own.groupby("link")["along_m"].agg(["min", "max"]).reindex(links).to_numpy().T
+            for own in (rows, rows[rows["plain"]])
+        )
+
+    def measure(self, tracks: Trajectories, period: Period, wanted: Sequence[str]) -> Readings:
+        tracks = self._thinned(tracks, period)
+        rows = self._placed(tracks)
+        low, high = self._seen[:, rows["link"]]
+        inside = (rows["near"] & rows["along_m"].between(low - 1, high + 1)).to_numpy()
+        tracks, rows = tracks.select(inside), rows[inside]
+        readings = self._on_links(rows, period)
+        top = rows.groupby("track")["speed_mps"].max()
+        readings["top_speeds"] = top[top > STANDING_MPS]
+        if {"ttc", "drac", "conflicts"} & set(wanted):
+            readings |= _encounters(tracks)
+        if "headways" in wanted:
+            motion = motion_of(tracks) if len(tracks) else None
+            found = headways(motion, common_clock(motion))[:, 3] if motion else []
+            readings["headways"] = pd.Series(found, dtype=float)
+        return readings
+
+    def _thinned(self, tracks: Trajectories, period: Period) -> Trajectories:
+        time_s, track = tracks.column("time_s"), tracks.track_codes
+        slot = np.floor(time_s / self.step_s + 1e-3)
+        first = (np.diff(slot, prepend=np.nan) != 0) | (np.diff(track, prepend=-1) != 0)
+        motor = ~tracks.table["kind"].isin(["pedestrian", "bicycle"]).to_numpy()
+        return tracks.select(first & motor & (time_s >= period[0]) & (time_s < period[1]))
+
+    def _placed(self, tracks: Trajectories) -> pd.DataFrame:
+        heading = tracks.column("heading_rad")
+        facing = HEADING_WEIGHT_M * np.c_[np.cos(heading), np.sin(heading)]
+        points = np.c_[np.column_stack(tracks.centres_m), facing]
+        distance_m, mark = self._tree.query(points, distance_upper_bound=OFF_ROAD_M)
+        mark = np.where(near := np.isfinite(distance_m), mark, 0)
+        columns = {
+            "track": tracks.track_codes,
+            "link": self._link[mark].astype(int),
+            "along_m": self._along_m[mark],
+            "plain": self._plain[mark],
+            "near": near,
+            "speed_mps": tracks.speed_mps,
+        }
+        return pd.DataFrame(columns | {n: tracks.column(n) for n in ("time_s", "length_m")})
+
+    def _on_links(self, rows: pd.DataFrame, period: Period) -> Readings:
+        length_m, middle_m = np.diff(self._stretch, axis=0)[0], self._stretch.mean(0)
+        links = np.flatnonzero(length_m >= LEAST_STRETCH_M)
+        rows = rows[rows["link"].isin(links)]
+        track, link, along_m, time_s, plain = (
+            rows[name].to_numpy() for name in ("track", "link", "along_m", "time_s", "plain")
+        )
+        # A pass is a vehicle's stay on a link, without the junctions, where links are ambiguous.
+        track, link, along_m, time_s = track[plain], link[plain], along_m[plain], time_s[plain]
+        begins = (np.diff(track, prepend=-1) != 0) | (np.diff(link, prepend=-1) != 0)
+        begins |= np.diff(along_m, prepend=np.nan) < -LEAST_STRETCH_M
+        first, last = np.flatnonzero(begins), np.flatnonzero(np.roll(begins, -1))
+        on = link[first]
+        crossed = (along_m[first] < middle_m[on]) & (along_m[last] >= middle_m[on])
+        whole = along_m[last] - along_m[first] >= WHOLE_PASS * length_m[on]
+        whole &= time_s[first] > period[0] + self.step_s
+        whole &= time_s[last] < period[1] - 1.5 * self.step_s
+        times = pd.Series((time_s[last] - time_s[first])[whole]).groupby(on[whole])
+        standing = rows[plain & (rows["speed_mps"] < STANDING_MPS)]
+        slot = np.floor(standing["time_s"] / self.step_s + 1e-3)
+        queue_m = (standing["length_m"] + QUEUE_GAP_M).groupby([standing["link"], slot]).sum()
+        counts = np.bincount(on[crossed], minlength=len(length_m))[links]
+        readings = {
+            "counts": pd.Series(counts * SECONDS_PER_HOUR / (period[1] - period[0]), links),
+            "speeds": rows[plain].groupby("link")["speed_mps"].mean(),
+            "travel_times": times.mean(),
+            "queues": queue_m.groupby(level=0).max().reindex(links, fill_value=0.0),
+            "passes": times.size(),
+        }
+        return {n: v.set_axis(self.link_ids[v.index.to_numpy(int)]) for n, v in readings.items()}
+
+
+@dataclass(eq=False)
+class TrackTarget:
+    name: str
+    period: Period
+    observed: Readings
+    view: View
+    needs_tracks: bool = True
+
+    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
+        assert tracks is not None
+        return self.view.measure(tracks, self.period, list(self.observed))
+
+
+def track_target(
+    name: str, tracks: Trajectories, view: View, period: Period, wanted: Sequence[str]
+) -> TrackTarget:
+    """Speeds and travel times count only on links that a few vehicles passed."""
+    readings = view.measure(tracks, period, wanted)
+    passes = readings.pop("passes")
+    for key in ("speeds", "travel_times"):
+        readings[key] = readings[key].reindex(passes.index[passes >= LEAST_PASSES])
+    return TrackTarget(name, period, usable(readings, wanted), view)
+
+
+@dataclass(eq=False)
+class PairTarget:
+    """Leader-follower pairs have no place, so they are compared with those of the whole network."""
+
+    name: str
+    period: Period
+    observed: Readings
+    needs_tracks: bool = True
+
+    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
+        assert tracks is not None
+        return pair_readings(following_pairs(tracks).series, self.period)
+
+
+def pair_readings(series: pd.DataFrame, period: Period) -> Readings:
+    """Each pair's median time gap while it moves."""
+    rows = series[series["time_s"].between(*period, inclusive="left")]
+    rows = rows[rows["follower_speed_mps"] > STANDING_MPS]
+    gaps_s = (rows["gap_m"] / rows["follower_speed_mps"]).groupby(rows["pair"], observed=True)
+    return {"headways": gaps_s.median().dropna()}
+
+
+def joined(parts: Sequence[Trajectories], like: Trajectories) -> Trajectories:
+    """A run's periods as one table; without any, an empty one with the columns of `like`."""
+    if not parts:
+        return like.select(np.zeros(len(like), bool))
+    table = pd.concat([part.table.drop(columns="track_id") for part in parts], ignore_index=True)
+    ids = pd.api.types.union_categoricals([part.table["track_id"] for part in parts])
+    table.insert(0, "track_id", ids)
+    order = np.argsort(ids.codes, kind="stable")
+    return replace(parts[0], table=table.take(order).reset_index(drop=True))
+
+
+def _encounters(tracks: Trajectories) -> Readings:
+    events = pd.DataFrame({"ttc_s": [], "drac_mps2": []})
+    if len(tracks):
+        events = find_conflicts(tracks, ConflictSettings(ttc_s=ENCOUNTER_TTC_S, pet_s=0)).events
+    return {
+        "ttc": events["ttc_s"].dropna(),
+        "drac": events["drac_mps2"][np.isfinite(events["drac_mps2"])],
+        "conflicts": pd.Series({f"TTC up to {ENCOUNTER_TTC_S:g} s": float(len(events))}),
+    }
+
+
+def _marks(roadway: Roadway) -> np.ndarray:
+    """A row for each metre of lane: x, y, direction, link, metres along it, 1 outside junctions."""
+    link, plain = roadway.lanes["link"].to_numpy(), roadway.lanes["index"].to_numpy() >= 0
+    lines = [np.asarray(roadway.shapes[row])[:, :2] for row in range(len(link))]
+    alongs = [np.r_[0, np.hypot(*np.diff(line, axis=0).T).cumsum()] for line in lines]
+    link_m = np.zeros(len(roadway.network.links))
+    np.maximum.at(link_m, link[plain], np.array([along[-1] for along in alongs])[plain])
+    marks = []
+    for row, (line, along) in enumerate(zip(lines, alongs, strict=True)):
+        if along[-1] > 0:
+            at_m = np.linspace(0, along[-1], int(along[-1]) + 2)
+            x, y = (np.interp(at_m, along, axis) for axis in line.T)
+            heading = np.arctan2(np.gradient(y), np.gradient(x))
+            facing = HEADING_WEIGHT_M * np.cos(heading), HEADING_WEIGHT_M * np.sin(heading)
+            at_m += 0 if plain[row] else link_m[link[row]]
+            marks.append(np.c_[x, y, *facing, 0 * x + link[row], at_m, 0 * x + plain[row]])
+    return np.concatenate(marks)

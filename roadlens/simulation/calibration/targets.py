@@ -1,0 +1,89 @@
+"""What a scenario is fitted to, and how far a simulation is from it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from roadlens.core.goodness_of_fit import GOOD_GEH, geh, wasserstein
+from roadlens.core.trajectories import Trajectories
+from roadlens.simulation.micro.results.run import Run
+
+Period = tuple[float, float]  # seconds on the scenario's clock
+# By measure. A value for each place is indexed by the place's name; a sample's index means nothing.
+Readings = dict[str, pd.Series]
+
+
+class Measure(NamedTuple):
+    label: str
+    unit: str
+    is_sample: bool = False
+
+
+MEASURES = {
+    "counts": Measure("Counts", "veh/h"),
+    "speeds": Measure("Speeds", "m/s"),
+    "travel_times": Measure("Travel times", "s"),
+    "queues": Measure("Longest queues", "m"),
+    "conflicts": Measure("Encounters", "in the period"),
+    "ttc": Measure("TTC", "s", True),
+    "drac": Measure("DRAC", "m/s²", True),
+    "headways": Measure("Headways", "s", True),
+    "top_speeds": Measure("Top speeds", "m/s", True),
+}
+LEAST_SAMPLE = 5
+# What counts as a misfit of 1: a share of the observed mean, or of a sample's deviation.
+RELATIVE_ERROR, QUEUE_ERROR, SAMPLE_ERROR = 0.15, 0.5, 0.5
+SHORT_QUEUE_M = 15.0
+NO_SAMPLE = 4.0
+
+
+class Target(Protocol):
+    """Observations of one source in one period."""
+
+    name: str
+    period: Period
+    observed: Readings
+    needs_tracks: bool
+
+    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
+        """The same measures of a simulation."""
+
+
+def usable(readings: Readings, wanted: Sequence[str]) -> Readings:
+    """Without the measures that were not asked for, or that have too few observations."""
+    return {
+        name: values
+        for name, values in readings.items()
+        if (not wanted or name in wanted)
+        and len(values) >= (LEAST_SAMPLE if MEASURES[name].is_sample else 1)
+    }
+
+
+def pooled(name: str, observed: pd.Series, runs: Sequence[Readings]) -> pd.Series:
+    """The runs' samples as one; or their mean at each observed place, 0 if nobody got through."""
+    values = pd.concat([run[name] for run in runs])
+    if MEASURES[name].is_sample:
+        return values
+    return values.groupby(level=0).mean().reindex(observed.index).fillna(0.0)
+
+
+def misfit(name: str, observed: pd.Series, simulated: pd.Series) -> float:
+    """Without a unit: 0 is a perfect match, and 1 is about the most that is usually accepted."""
+    seen, made = observed.to_numpy(float), simulated.to_numpy(float)
+    if MEASURES[name].is_sample:
+        if not len(made):
+            return NO_SAMPLE
+        scale = max(seen.std(), 0.1 * abs(seen.mean()), 1e-3) * SAMPLE_ERROR
+        return min(wasserstein(made, seen) / scale, NO_SAMPLE * 2)
+    if name == "counts":
+        errors = geh(made, seen) / GOOD_GEH
+    elif name == "conflicts":
+        # The root of a Poisson count has a deviation of a half, so 1 is two deviations.
+        errors = np.sqrt(made) - np.sqrt(seen)
+    elif name == "queues":
+        errors = (made - seen) / (QUEUE_ERROR * max(seen.mean(), SHORT_QUEUE_M))
+    else:
+        errors = (made - seen) / (RELATIVE_ERROR * max(seen.mean(), 1e-3))
+    return float(np.sqrt(np.mean(errors**2)))
