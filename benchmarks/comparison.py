@@ -26,7 +26,7 @@ from roadlens.simulation.micro.comparison_statistics import (
 from roadlens.simulation.micro.preparation import prepare
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "remedies"
-POOLS = {"base": 300, "signal": 120, "speed-limit": 120}
+POOLS = {"base": 300, "signal": 100, "speed-limit": 100}
 RULES = {
     "default": StoppingRule(),
     "precision 0.3": StoppingRule(precision=0.3),

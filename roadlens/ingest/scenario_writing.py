@@ -77,10 +77,10 @@ def _copied(sources: list[Path], folder: Path) -> dict[Path, Path]:
     """They keep their places relative to each other, since one may name another."""
     whole = {source: Path(os.path.normpath(source.absolute())) for source in sources}
     root = os.path.commonpath([each.parent for each in whole.values()]) if whole else ""
-    copies = {}
+    copies, inside = {}, os.path.normpath(folder.absolute())
     for source, place in whole.items():
-        if place.is_relative_to(folder.absolute()):
-            copies[source] = folder / place.relative_to(folder.absolute())
+        if place.is_relative_to(inside):
+            copies[source] = folder / place.relative_to(inside)
             continue
         copies[source] = target = folder / place.relative_to(root)
         # A GMNS table stands for its folder, and a TNTP network has its nodes beside it.

@@ -14,7 +14,8 @@ PLACES_SHOWN = 8
 _HEADLINES = {
     "conflicts": "Conflicts an hour",
     "conflicts_serious": "Serious ones",
-    "delay_s": "Delay, s a vehicle",
+    "delay_s": "Delay, s",
+    "trip_s": "Trip time, s",
     "co2_kg": "CO2, kg an hour",
 }
 _MEANINGS = {
@@ -23,6 +24,8 @@ _MEANINGS = {
     statistics.SAFER: "Conflicts, serious ones or collisions fall, and none of the three rises.",
     statistics.LESS_SAFE: "Conflicts, serious ones or collisions rise, and none of them falls.",
     statistics.MIXED: "The conflicts change in kind, without a clear gain or loss overall.",
+    statistics.SOME_FEWER: "Neither all conflicts nor the serious ones change detectably.",
+    statistics.SOME_MORE: "Neither all conflicts nor the serious ones change detectably.",
     statistics.BLOCKED: "Fewer vehicles get through or traffic sticks, so it is not called safer.",
 }
 
@@ -73,8 +76,9 @@ def method_blocks(comparison: Comparison) -> list[Block]:
     joined = "and" if limits.preset else "or"
     texts = (
         f"A conflict has a TTC of at most {limits.ttc_s:g} s {joined} a PET of at most "
-        f"{limits.pet_s:g} s. Its severity is that of the crash it would have been. Simulated "
-        "drivers keep to the rules and never miss a red light, and a change in conflicts is not "
+        f"{limits.pet_s:g} s. Its severity is that of the crash it would have been. Types go by "
+        "angle: merging counts as lane-change, and a turn across oncoming traffic as crossing or "
+        "head-on. Simulated drivers keep to the rules, and a change in conflicts is not "
         "the same change in crashes.",
         f"A remedy's {len(MEASURES)} intervals hold together with 95 % confidence, so one that "
         "changes nothing is called different at most about once in twenty. So do those of its "
@@ -144,7 +148,11 @@ def _headline(remedy: Remedy, measure: str) -> str:
 
 
 def _interval(row: pd.Series) -> str:
-    return "unknown" if pd.isna(row["low"]) else f"{row['low']:+,.1f} to {row['high']:+,.1f}"
+    if pd.isna(row["low"]):
+        return "unknown"
+    reach = max(abs(row["low"]), abs(row["high"]))
+    digits = 2 if reach < 1 else 1 if reach < 100 else 0
+    return f"{row['low']:+,.{digits}f}\xa0to\xa0{row['high']:+,.{digits}f}"
 
 
 def _number(value: float) -> str:

@@ -53,7 +53,7 @@ def risk_map(base: Variant, remedy: Remedy) -> Figure:
     reach_m = np.ptp(middles, axis=0).max() / 2 + 0.7 * side_m
     most = max(sum(len(run.points) for run in each.runs) for each in (base, remedy))
     runs = max(1, min(len(base.runs), len(base.runs) * MOST_MARKS // most))
-    with charts.chart(3.8) as figure:
+    with charts.chart(4.2) as figure:
         panels = figure.subplots(1, 3, sharex=True, sharey=True)
         titles = (base.name, remedy.name, "Change in conflicts an hour")
         for axes, variant, title in zip(panels, (base, remedy, remedy), titles, strict=True):

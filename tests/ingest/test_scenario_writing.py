@@ -72,6 +72,16 @@ def test_a_base_is_merged_and_keeps_its_own_files(tmp_path):
     assert names == ["b.yaml", "a.yaml", "roundabout.yaml", "roundabout-demand.csv"]
 
 
+def test_flows_are_changed_by_name():
+    flows = [{"origin": a, "destination": "east", "vehicles_per_hour": {0: 5, 9: 7}} for a in "ab"]
+    base = make_scenario(network={"template": "ring"}, flows=flows)
+    changes = {"a to east": None, "b to east": {"destination": "c", "vehicles_per_hour": {0: 1}}}
+    (flow,) = with_changes(base, {"flows": changes}).flows
+    assert (flow.name, flow.destination, flow.vehicles_per_hour) == ("b to east", "c", {0: 1})
+    with pytest.raises(InputError, match="a to east, b to east"):
+        with_changes(base, {"flows": {"a to west": {"lane": 1}}})
+
+
 def test_another_template_keeps_the_options_that_it_shares():
     base = read_scenario(EXAMPLES / "crossroads.yaml")
     changed = with_changes(base, {"network": {"template": "roundabout"}, "signals": None})

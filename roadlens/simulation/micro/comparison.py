@@ -203,6 +203,8 @@ def _against_base(base: Variant, remedy: Remedy) -> Iterator[str]:
     keys = ("duration_s", "warm_up_s", "until_empty", "model", "vehicle_types", "behaviour")
     if unlike := [key for key in keys if getattr(one, key) != getattr(other, key)]:
         yield f"It also differs from the base in {', '.join(unlike)}, which may explain a change."
+    if values_of(base.runs).equals(values_of(remedy.runs)):
+        yield "Every run is the same as the base's. Check that its changes touch any traffic."
     if not remedy.paired:
         yield "It sets another seed than the base, so its runs are not paired and tell less."
     networks = base.prepared.roadway.network, remedy.prepared.roadway.network

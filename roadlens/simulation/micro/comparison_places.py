@@ -12,13 +12,13 @@ from roadlens.core.network import Network
 from roadlens.simulation.micro.comparison_runs import Measured
 from roadlens.simulation.micro.comparison_statistics import paired_differences
 
-LEAST_SIDE_M, MOST_ACROSS = 60.0, 30
+LEAST_SIDE_M, MOST_ACROSS = 25.0, 40
 COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
 @dataclass(frozen=True)
 class Squares:
-    """One square has its middle at the base's most central junction, which so stays whole."""
+    """One square lies on the middle of the base's most central junction."""
 
     origin: complex
     side_m: float
@@ -49,7 +49,7 @@ def share_ground(base: Network, remedy: Network, side_m: float) -> bool:
         shapely.STRtree(a).query_nearest(shapely.get_point(b, 0), return_distance=True)[1]
         for a, b in ((one, other), (other, one))
     )
-    return bool(min(map(np.median, gaps_m)) < side_m / 2)
+    return bool(min(map(np.median, gaps_m)) < side_m)
 
 
 def place_differences(
@@ -98,7 +98,7 @@ def _names(middles: np.ndarray, networks: Sequence[Network], side_m: float) -> l
         offsets = middle - junctions.to_numpy()
         nearest = np.abs(offsets).argmin()
         offset, junction = offsets[nearest], junctions.index[nearest]
-        if max(abs(offset.real), abs(offset.imag)) <= side_m / 2:
+        if max(abs(offset.real), abs(offset.imag)) < 0.51 * side_m:
             names.append(f"At {junction}")
             continue
         point = shapely.Point(middle.real, middle.imag)

@@ -22,6 +22,7 @@ NOTABLE_SHORTFALL = 0.02
 NO_DIFFERENCE, HIGHER, LOWER = "no detectable difference", "higher", "lower"
 SAFER, LESS_SAFE, MIXED = "safer", "less safe", "mixed"
 SAME_SAFETY = "no detectable difference in safety"
+SOME_FEWER, SOME_MORE = "fewer conflicts of some sorts", "more conflicts of some sorts"
 BLOCKED = "carries less traffic"
 
 
@@ -106,8 +107,10 @@ def verdict_of(differences: pd.DataFrame, base: pd.Series, remedy: pd.Series) ->
         return BLOCKED
     if deciding == {LOWER} and found["conflicts_per_1000_vehicles"] != HIGHER:
         return SAFER
-    sorts = found[found.index.str.startswith("conflicts")]
-    return MIXED if deciding or (sorts != NO_DIFFERENCE).any() else SAME_SAFETY
+    sorts = set(found[found.index.str.startswith("conflicts")]) - {NO_DIFFERENCE}
+    if deciding or len(sorts) > 1:
+        return MIXED
+    return {LOWER: SOME_FEWER, HIGHER: SOME_MORE}[sorts.pop()] if sorts else SAME_SAFETY
 
 
 def carries_less(differences: pd.DataFrame, base: pd.Series, remedy: pd.Series) -> bool:
