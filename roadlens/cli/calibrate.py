@@ -61,7 +61,7 @@ def calibrate(
             summary = run_calibrate_scenario(
                 file, out=out, seed=seed, method=method, exports=export or ()
             )
-        show_outcome(summary.get("headline", "Calibrated."), out, summary["warnings"])
+        show_outcome(summary["headline"], out, summary["warnings"])
         return
     from roadlens.workflows.calibrate_pairs import run_calibrate_pairs
 
