@@ -18,6 +18,7 @@ from roadlens.cli.display import show_progress
 from roadlens.cli.fleet import fleet
 from roadlens.cli.match import match
 from roadlens.cli.network import network
+from roadlens.cli.observe import observe
 from roadlens.cli.phone import phone
 from roadlens.cli.screen import screen
 from roadlens.cli.serve import serve
@@ -37,7 +38,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 ANALYSES = (demo, study, conflicts, traffic, screen, video, phone, match, assign, simulate, compare)
-for command in (*ANALYSES, calibrate, convert, serve, backup, restore):
+for command in (*ANALYSES, observe, calibrate, convert, serve, backup, restore):
     app.command()(command)
 app.add_typer(network, name="network")
 app.add_typer(demand, name="demand")

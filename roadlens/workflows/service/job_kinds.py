@@ -125,6 +125,13 @@ class TrafficJob(_OfTrajectories):
     free_speed_kmh: float | None = Field(None, ge=4)
 
 
+class ObserveJob(_Tables):
+    kind: Literal["observe"]
+    file: Input
+    shortest_pair: OneOrMore | None = None
+    options: TrajectoryReading | None = None
+
+
 class ConvertJob(JobKind):
     kind: Literal["convert"]
     file: Input
@@ -297,6 +304,7 @@ JobRequest = Annotated[
     | StudyJob
     | ConflictsJob
     | TrafficJob
+    | ObserveJob
     | ConvertJob
     | ScreenJob
     | VideoJob

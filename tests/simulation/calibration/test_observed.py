@@ -1,0 +1,114 @@
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from roadlens import Simulation, make_scenario
+from roadlens.core.completion import complete_trajectories
+from roadlens.core.trajectories import COLUMNS
+from roadlens.ingest.pair_files import read_pairs
+from roadlens.ingest.scenario_files import read_scenario
+from roadlens.ingest.trajectory_files import write_trajectories
+from roadlens.simulation.calibration.observed import observe
+from roadlens.simulation.calibration.observed_critical_gaps import critical_gap
+from roadlens.simulation.calibration.observed_demand import observed_demand
+from roadlens.simulation.calibration.observed_gaps import observed_gaps
+from roadlens.simulation.calibration.observed_speeds import speed_distribution
+from roadlens.workflows.observe import run_observe
+
+RATES = {
+    ("west", "east"): 350,
+    ("east", "west"): 250,
+    ("south", "north"): 120,
+    ("south", "east"): 60,
+}
+
+
+def simulated(control, duration_s):
+    scenario = make_scenario(
+        network={"template": "crossroads", "options": {"arm_m": 150, "control": control}},
+        flows=[
+            {"origin": a, "destination": b, "vehicles_per_hour": q} for (a, b), q in RATES.items()
+        ],
+        duration_s=duration_s,
+        behaviour={"step_s": 0.25},
+        vehicle_types={"car": {"critical_gap_s": 6.0, "speed_factor": {"mean": 1.15, "sd": 0.1}}},
+    )
+    periods = []
+    run = Simulation(scenario, on_trajectories=periods.append).run()
+    return pd.concat(period.table for period in periods), run
+
+
+@pytest.fixture(scope="module")
+def junction():
+    return simulated("priority", 1200)
+
+
+def test_a_simulations_drivers_and_demand_come_back_from_positions(junction):
+    table, run = junction
+    found = observe(complete_trajectories(table[list(COLUMNS)]))
+    assert found.desired_speeds["mean_mps"].item() == pytest.approx(1.15 * 50 / 3.6, rel=0.04)
+    assert found.critical_gaps["mean_s"].iloc[0] == pytest.approx(6.0, rel=0.2)
+    assert set(found.gaps["direction"]) == {"northbound"}
+    links = table.groupby("track_id", observed=True)["link_id"].agg(["first", "last"]).astype(str)
+    arrivals = found.demand.arrivals.join(links, on="trip_id")
+    assert len(arrivals) == pytest.approx(len(run.trips), abs=8)
+    assert (arrivals["from_link"] == arrivals["first"]).all()
+    assert (arrivals["to_link"] == arrivals["last"])[arrivals["to_link"].notna()].all()
+    true_share = (links.query("first == 'south-in' != last")["last"] == "north-out").mean()
+    assert found.demand.turn_shares["south-in"]["north-out"] == pytest.approx(true_share, abs=0.03)
+
+
+def test_a_track_cut_short_by_the_recording_does_not_leave_the_network(junction):
+    demand = observed_demand(complete_trajectories(junction[0].query("time_s < 300")))
+    assert demand.turn_shares["west-in"] == {"east-out": 1.0}
+    routes = set(demand.arrivals["route"].dropna())
+    assert routes == {f"{a}-in {b}-out" for a, b in RATES}
+    assert demand.arrivals["route"].isna().any()
+
+
+def test_waiting_at_a_signal_rejects_no_gap():
+    table, _ = simulated("signal", 400)
+    assert observed_gaps(complete_trajectories(table[list(COLUMNS)])).empty
+
+
+def test_the_tables_are_read_by_a_scenario_and_by_calibrate(junction, tmp_path):
+    tracks = complete_trajectories(junction[0].query("time_s < 200")[list(COLUMNS)])
+    write_trajectories(tracks, tmp_path / "tracks.parquet")
+    summary = run_observe(tmp_path / "tracks.parquet", out=tmp_path / "out")
+    assert read_pairs(tmp_path / "out/pairs.csv").series["pair"].nunique() == summary["pairs"] > 0
+    file = tmp_path / "out/demand.yaml"
+    file.write_text(file.read_text() + yaml.safe_dump({"network": {"template": "crossroads"}}))
+    assert len(Simulation(read_scenario(file)).run().trips) == summary["arrivals"] > 20
+
+
+@pytest.mark.parametrize("kind", ["car", "pedestrian"])
+def test_a_lone_short_track_says_why_it_gives_nothing(kind):
+    rows = {"track_id": "a", "time_s": [0.0, 1, 2], "x_m": [0.0, 2, 4], "y_m": 0.0, "kind": kind}
+    found = observe(complete_trajectories(pd.DataFrame(rows)))
+    assert "lasts only 2.0 s" in found.warnings[0]
+    assert found.gaps.empty and found.demand.arrivals.empty
+
+
+def consistent_drivers(seed, count):
+    random = np.random.default_rng(seed)
+    own, offered = random.lognormal(np.log(5), 0.2, (count, 1)), random.exponential(6, (count, 80))
+    taken = (offered >= own).argmax(axis=1)
+    rejected = np.where(np.arange(80) < taken[:, None], offered, 0).max(axis=1)
+    return rejected, offered[np.arange(count), taken]
+
+
+def test_maximum_likelihood_finds_the_critical_gap_of_consistent_drivers():
+    found, true_s = [critical_gap(*consistent_drivers(k, 200)) for k in range(20)], 5 * np.exp(0.02)
+    assert np.mean([each.mean_s for each in found]) == pytest.approx(true_s, rel=0.02)
+    assert np.mean([each.sd_s for each in found]) == pytest.approx(1.03, rel=0.1)
+    assert sum(each.low_s < true_s < each.high_s < each.low_s + 1 for each in found) >= 17
+    assert np.isnan(critical_gap(*consistent_drivers(0, 9)).mean_s)
+
+
+def test_held_drivers_raise_the_desired_speed_to_its_true_mean():
+    random = np.random.default_rng(0)
+    wanted, allowed = random.normal(25, 3, 4000), random.normal(26, 4, 4000)
+    speeds, shares = speed_distribution(np.minimum(wanted, allowed), wanted <= allowed)
+    assert wanted[wanted <= allowed].mean() < 24.2
+    assert speeds @ shares == pytest.approx(25, abs=0.15)
