@@ -36,10 +36,12 @@ def test_a_lower_limit_costs_the_time_that_theory_says(tmp_path):
     assert "at the cap" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize("name", ["speed-limit", "signal", "protected-turn", "roundabout", "ban"])
-def test_each_example_keeps_the_bases_vehicles(name):
-    base, remedy = (
-        prepare(read_scenario(EXAMPLES / f"{each}.yaml")).trips(1).table for each in ("base", name)
-    )
+def test_each_example_keeps_the_bases_vehicles():
     drawn = ["trip_id", "depart_s", "speed_factor", "critical_gap_s"]
-    pd.testing.assert_frame_equal(base[drawn], remedy[drawn])
+    trips = {
+        file.stem: prepare(read_scenario(file)).trips(1).table[drawn]
+        for file in EXAMPLES.glob("*.yaml")
+    }
+    assert len(trips) == 6
+    for table in trips.values():
+        pd.testing.assert_frame_equal(table, trips["base"])

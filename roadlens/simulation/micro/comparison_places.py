@@ -39,7 +39,8 @@ def in_frame_of(base: Network, own: Network, points: np.ndarray) -> np.ndarray:
     """Points of one network, in the coordinates of the base."""
     if not (base.crs and own.crs and len(points)) or base.crs == own.crs:
         return points
-    return np.column_stack(project(*unproject(*points.T, own.crs), base.crs))
+    lat, lon = unproject(points[:, 0], points[:, 1], own.crs)
+    return np.column_stack(project(lat, lon, base.crs))
 
 
 def share_ground(base: Network, remedy: Network, side_m: float) -> bool:

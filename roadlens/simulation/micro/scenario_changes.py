@@ -26,7 +26,7 @@ def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     loaded, old, new = scenario.loaded, scenario.network, changed.network
     if new is old or (isinstance(old, NetworkChoice) and old == new):
         return changed.with_loaded(loaded)
-    network = new
+    network: Any = new
     if isinstance(new, NetworkChoice):
         network = from_template(new) if new.template else None
     demands = {}
@@ -113,7 +113,9 @@ def _changed_flows(flows: list[Keys], changes: Mapping[str, Any]) -> list[Keys]:
 
 def _check_removals(base: Keys, changes: Mapping[str, Any]) -> None:
     """A misspelt removal would leave the base as it is, and pass for a remedy without effect."""
-    groups = [(changes, list(Scenario.model_fields), "a scenario")]
+    groups: list[tuple[Any, list[str], str]] = [
+        (changes, list(Scenario.model_fields), "a scenario")
+    ]
     groups += [(changes.get(key), list(base.get(key, ())), f"the base's {key}") for key in _BY_NAME]
     for group, known, where in groups:
         for key, value in group.items() if isinstance(group, Mapping) else ():
