@@ -82,4 +82,4 @@ def report(pools: Sequence[Variant], trials: int) -> None:
 
 
 if __name__ == "__main__":
-    report([pool_of(name) for name in POOLS], int(sys.argv[1]) if sys.argv[1:] else 1000)
+    report([pool_of(name) for name in POOLS], int(sys.argv[1]) if sys.argv[1:] else 400)
