@@ -22,6 +22,7 @@ HALT_S = 1.5  # to take this long over a metre is to halt
 FEWEST_HALTS, MOST_HALTS = 3, 10_000  # more are thinned, since all are compared
 # If more of a stream halts, it has no standing right of way: there is a signal, or it yields too.
 MOST_HALTING = 0.25
+LONG_WAIT_S = 6.0
 GAP_COLUMNS = {"place": int, "direction": str, "turn": str, "x_m": float, "y_m": float}
 GAP_COLUMNS |= {"track_id": str, "time_s": float, "gap_s": float, "lag": bool, "accepted": bool}
 
@@ -64,7 +65,7 @@ def observed_gaps(tracks: Trajectories) -> pd.DataFrame:
         way, heading = model.at[step : step + ACROSS_M + 1], model.heading[step]
         drivers = list(_drivers(paths, way, heading))
         passed_s, along = _priority_passages(paths, way, heading)
-        if not len(passed_s):
+        if not len(passed_s) or _held_by_signal(drivers, passed_s):
             continue
         number += 1
         turn_deg = np.angle(model.heading[step + ACROSS_M] / heading, deg=True)
@@ -146,6 +147,17 @@ def _priority_passages(
     prior = [side for side in set(sides) if halting[sides == side].mean() <= MOST_HALTING]
     kept = np.isin(sides, prior)
     return time_s[kept], along[kept].astype(int)
+
+
+def _held_by_signal(drivers: list[tuple[_Path, int]], passed_s: np.ndarray) -> bool:
+    """Whether most who waited long still stood there long after the last vehicle had passed."""
+    stays = [path.time_s[[line - AT_LINE_M, line + AT_LINE_M]] for path, line in drivers]
+    idle = [
+        not ((passed_s > left_s - LONG_WAIT_S) & (passed_s < left_s + LONG_WAIT_S / 2)).any()
+        for arrived_s, left_s in stays
+        if left_s - arrived_s > 1.5 * LONG_WAIT_S
+    ]
+    return sum(idle) > len(idle) / 2
 
 
 def _offered(

@@ -112,3 +112,18 @@ def test_held_drivers_raise_the_desired_speed_to_its_true_mean():
     speeds, shares = speed_distribution(np.minimum(wanted, allowed), wanted <= allowed)
     assert wanted[wanted <= allowed].mean() < 24.2
     assert speeds @ shares == pytest.approx(25, abs=0.15)
+
+
+@pytest.mark.parametrize(("leaves_s", "gaps_s"), [(19, [3, 4, 3, 57] * 3), (40, [])])
+def test_drivers_who_stay_when_the_way_is_clear_wait_for_a_light(leaves_s, gaps_s):
+    def track(name, times_s, places):
+        time_s = np.arange(times_s[0], times_s[-1], 0.1)
+        at = np.interp(time_s, times_s, places)
+        return pd.DataFrame({"track_id": name, "time_s": time_s, "x_m": at.real, "y_m": at.imag})
+
+    times_s, places = np.array([0, 8, leaves_s, leaves_s + 8]), [-50j, -10j, -10j, 30j]
+    minor = [track(f"minor {k}", times_s + 64 * k, places) for k in range(3)]
+    passing_s = np.add.outer(64 * np.arange(4), [10.7, 14.7, 17.7]).ravel()
+    major = [track(f"major {t}", [t - 6, t + 6], [-60, 60]) for t in passing_s]
+    gaps = observed_gaps(complete_trajectories(pd.concat(minor + major)))
+    assert gaps["gap_s"].tolist() == pytest.approx(gaps_s, abs=0.4)
