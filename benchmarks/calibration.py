@@ -24,7 +24,7 @@ SHOWN = [
 ]
 
 
-def write_calibration(data: Path, folder: Path, budget: int) -> Path:
+def write_calibration(data: Path, folder: Path, budget: int, replications: int) -> Path:
     vehicles = [
         {"depart_s": float(each.attrib["depart"]), "route": each[0].attrib["edges"].split()}
         for each in ElementTree.parse(data / "junctions.rou.xml").iter("vehicle")
@@ -40,6 +40,7 @@ def write_calibration(data: Path, folder: Path, budget: int) -> Path:
         "observations": [str(data / "fcd.xml.gz")],
         "validation": {"period_s": [90, 150], "runs": 10},
         "budget": budget,
+        "replications": replications,
     }
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
@@ -53,11 +54,12 @@ def main() -> None:
     parser.add_argument("--methods", default="cma")
     parser.add_argument("--seeds", default="0")
     parser.add_argument("--budget", type=int, default=150)
+    parser.add_argument("--replications", type=int, default=2)
     parser.add_argument("--out", type=Path, help="Keep the results here.")
     given = parser.parse_args()
     data = given.shared.resolve() / "data/trajectories/sumo-junctions"
     with tempfile.TemporaryDirectory() as scratch:
-        file = write_calibration(data, given.out or Path(scratch), given.budget)
+        file = write_calibration(data, given.out or Path(scratch), given.budget, given.replications)
         for method in given.methods.split(","):
             for seed in map(int, given.seeds.split(",")):
                 out = file.parent / f"{method}-{seed}"

@@ -27,16 +27,18 @@ _VALUES = (
     _optional("queue_m", "max_queue", "queue_length"),
 )
 _TIMES = (
-    Column("start_s", "time", ("begin", "from"), required=False),
-    Column("end_s", "time", ("to",), required=False),
+    Column("start_s", "time", ("begin", "time", "timestamp"), required=False),
+    Column("end_s", "time", required=False),
 )
 _LABELS = tuple(Column(n, "text", required=False) for n in ("direction", "kind", "measure"))
 _FLOW_FILE = (Column("Time"), *map(_optional, ("qPKW", "qLKW", "vPKW", "vLKW")))
 
 
 def is_observation_table(file: TableFile) -> bool:
-    placed = file.has(Column("x_m", aliases=("local_x", "x_center"))) or file.has("track_id")
-    return not placed and file.has(_PLACE) and any(map(file.has, (*_VALUES, "qPKW")))
+    position = Column("x_m", aliases=("local_x", "x_center", "lat", "latitude"))
+    instant = Column("time_s", "time", ("t", "timestamp", "frame", "frame_id"))
+    is_trajectory = file.has(position, instant) or file.has("track_id")
+    return not is_trajectory and file.has(_PLACE) and any(map(file.has, (*_VALUES, Column("qPKW"))))
 
 
 def read_observation_table(
@@ -59,7 +61,9 @@ def read_observation_table(
     frame = frame[~apart & ~frame["kind"].str.lower().isin(["pedestrian", "bicycle"])]
     own = frame["place"].str.replace(r"^'(?=[-+=@])", "", regex=True)
     directed = own + "/" + frame["direction"]
-    place = directed.map(places).fillna(own.map(places) if places else own)
+    place = (
+        directed.map(places).astype("str").fillna(own.map(places).astype("str") if places else own)
+    )
     if len(unknown := place[~place.isin([*links, *detectors])].dropna()) or place.isna().all():
         cause = f"the scenario has no link or detector '{unknown.iloc[0]}'" if len(unknown) else ""
         remedy = "say which is which with `places: {NAME: LINK}` or `{NAME/DIRECTION: LINK}`"
@@ -83,13 +87,11 @@ def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:
         frame = _from_flow_file(table.frame)
     else:
         extra = [_optional("passes"), _optional("time_of_day_s")]
-        table = file.read([_PLACE, *_VALUES, *_TIMES, *_LABELS, *extra])
-        frame = table.frame.copy()
-        for name in {"start_s", "end_s"} & set(frame):
-            frame[name] += (table.found[name].origin_ns or 0) / 1e9
-        if "start_s" in frame and table.found["start_s"].origin_ns is not None:
-            times = [name for name in ("start_s", "end_s") if name in frame]
-            frame[times] -= frame["start_s"].min() // DAY_S * DAY_S
+        # A feed's rows have a date, or the seconds of their recording.
+        dated = {"date_s": "start"} if {"start", "start_s"} <= set(file.headers) else {}
+        extra += [Column(name, "time", required=False) for name in dated]
+        table = file.read([_PLACE, *_VALUES, *_TIMES, *_LABELS, *extra], mapping=dated)
+        frame = _from_first_midnight(table)
     names = [column.name for column in (*_VALUES, *_TIMES)] + ["passes", "time_of_day_s"]
     frame = frame.assign(**{name: np.nan for name in names if name not in frame})
     for name in ("place", "direction", "kind", "measure"):
@@ -97,6 +99,18 @@ def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:
     frame["start_s"] = frame["start_s"].fillna(frame["time_of_day_s"])
     frame["speed_mps"] = frame["speed_mps"].fillna(frame["mean_speed_mps"])
     return table, frame
+
+
+def _from_first_midnight(table: Table) -> pd.DataFrame:
+    frame = table.frame.copy()
+    origins = {name: found.origin_ns for name, found in table.found.items()}
+    dated = {name: ns / 1e9 for name, ns in origins.items() if ns is not None}
+    first_s = min((frame[name].min() + origin_s for name, origin_s in dated.items()), default=0)
+    for name, origin_s in dated.items():
+        frame[name] += origin_s - first_s // DAY_S * DAY_S
+    if "date_s" in frame:
+        frame["start_s"] = frame["start_s"].fillna(frame["date_s"])
+    return frame
 
 
 def _from_flow_file(given: pd.DataFrame) -> pd.DataFrame:

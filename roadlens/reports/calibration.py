@@ -24,7 +24,7 @@ def calibration_page(
     )
     figures = {
         "Validation": found.after.verdict.upper(),
-        "Before calibration": found.before.verdict,
+        "Before calibration": found.before.verdict.upper(),
         "Held-out misfit before": found.before.loss,
         "Held-out misfit after": found.after.loss,
         "Evaluations": len(found.evaluations),
@@ -41,10 +41,9 @@ def calibration_page(
     shown, judged = shown.rename(columns=str.capitalize), shown["result"] != SHOWN
     others = shown[~judged].drop(columns=["Rule", "Threshold", "Result"])
     parameters = found.parameters.rename(columns=lambda key: key.replace("_", " ").capitalize())
-    effect = (
-        "Effect is the mean change in misfit over a parameter's whole range (Morris). Different "
-        "values can fit equally well, so read them as a set, not as measurements of drivers."
-    )
+    effect = "Other values may fit as well, so read these as a set, not as measurements of drivers."
+    if found.parameters["effect"].notna().any():
+        effect += " Effect is the mean change in misfit over a parameter's whole range (Morris)."
     digits = dict.fromkeys(("Before", "After", "Threshold"), ".3f")
     sections = [
         Section("Verdict", [*verdict, Warnings(summary["warnings"])]),

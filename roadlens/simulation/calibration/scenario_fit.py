@@ -99,8 +99,10 @@ def fit_scenario(
             seed=effort.seed,
         )
         # The least of many noisy losses is partly luck, so the best few meet again on other seeds.
-        best = _values(free, points[np.argsort(losses, kind="stable")[:finalists]])
-        candidates: list[Values] = [{}, *best]
+        # One of them is the mean of the best fifth, in which much of that luck cancels.
+        ranked = points[np.argsort(losses, kind="stable")]
+        best = np.vstack([ranked[:1], ranked[: len(ranked) // 5 + 1].mean(0), ranked[1:]])
+        candidates: list[Values] = [{}, *_values(free, best[:finalists])]
         final = misfits("choice", candidates) @ share
     allowed = all(p.low <= p.start <= p.high for p in free)
     winner = int(final.argmin()) if allowed else 1 + int(final[1:].argmin())
@@ -115,6 +117,7 @@ def fit_scenario(
     )
     warnings = [f"'{name}' ended at a bound." for name in table.loc[at_bound, "parameter"]]
     if not winner:
+        table["status"] = table["status"].replace("fitted", "kept: none better")
         warnings.append("No values that were tried beat the scenario's own, so it is unchanged.")
     if after.loss > before.loss:
         warnings.append("On the held-out data, the fitted scenario is worse than the original.")
@@ -128,7 +131,8 @@ def fit_scenario(
 
 def _seeds(effort: Effort) -> dict[str, list[int]]:
     """Three sets with no seed in common."""
-    sizes = [effort.replications, 2 * effort.replications, effort.validation_runs]
+    choosing = max(2 * effort.replications, min(effort.budget // 15, 8))
+    sizes = [effort.replications, choosing, effort.validation_runs]
     first = int(np.random.default_rng(effort.seed).integers(2**20, 2**31))
     sets = np.split(first + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     return dict(zip(("search", "choice", "validation"), (s.tolist() for s in sets), strict=True))

@@ -63,7 +63,7 @@ class View:
             readings |= _encounters(tracks)
         if "headways" in wanted:
             motion = motion_of(tracks) if len(tracks) else None
-            found = headways(motion, common_clock(motion))[:, 3] if motion else []
+            found = headways(motion, common_clock(motion))[:, 3] if motion else np.empty(0)
             readings["headways"] = pd.Series(found, dtype=float)
         return readings
 

@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from roadlens import make_scenario
+from roadlens.core.completion import complete_trajectories
+from roadlens.core.errors import InputError
+from roadlens.simulation.calibration.scenario_parameters import parameters_of, with_values
+from roadlens.simulation.calibration.scenario_tracks import View
+from roadlens.simulation.calibration.sensitivity import elementary_effects
+from roadlens.simulation.micro.preparation import prepare
+
+
+def road(**keys):
+    flows = [{"origin": "west", "destination": "east", "vehicles_per_hour": 600}]
+    return make_scenario(network={"template": "two_way_road"}, flows=flows, duration_s=60, **keys)
+
+
+def test_morris_effects_of_a_plane_are_its_slopes():
+    effects = elementary_effects(lambda points: points @ [3.0, 0.0, -1.0], 3, walks=5, seed=1)
+    assert effects[..., 0] == pytest.approx(np.tile([3, 0, -1], (5, 1)))
+
+
+def test_values_move_other_types_in_proportion_and_keep_the_spread():
+    car = {"share": 9, "parameters": {"T": {"mean": 1.0, "sd": 0.1, "low": 0.8}}}
+    scenario = road(vehicle_types={"lorry": {"parameters": {"T": 2.0}}, "car": car})
+    changed = with_values(scenario, {"T": 1.5, "demand.west": 1.1, "lorry.a": 0.7})
+    gap = changed.vehicle_types["car"].parameters["T"]
+    assert (gap.mean, gap.sd, gap.low) == pytest.approx((1.5, 0.1, 1.3))
+    assert changed.vehicle_types["lorry"].parameters == {"T": 3.0, "a": 0.7}
+    assert changed.flows[0].vehicles_per_hour == {0: 660}
+    for asked in ({"tee": None}, {"T": (0.0, 2.0)}, {"demand.north": None}):
+        with pytest.raises(InputError):
+            parameters_of(scenario, asked, counted=True)
+
+
+def test_tracks_are_measured_only_where_the_recording_saw_traffic():
+    roadway = prepare(road()).roadway
+    start, end = roadway.shapes[roadway.first_lane[0]][[0, -1], :2]
+    link, ahead = roadway.network.links["link_id"][0], (end - start) / np.hypot(*(end - start))
+
+    def cars(from_m, to_m, aside_m=0.0):
+        along = np.arange(from_m, to_m + 1, 2.0)
+        x, y = (start + along[:, None] * ahead).T
+        tables = [
+            pd.DataFrame({"track_id": str(k), "time_s": 5 * k + along / 10, "x_m": x, "y_m": y})
+            for k in range(3)
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        return complete_trajectories(table.assign(y_m=table["y_m"] + aside_m))
+
+    readings = View(roadway, cars(100, 200)).measure(cars(0, 300), (0, 60), [])
+    assert readings["counts"].to_dict() == {link: 180}
+    assert readings["speeds"][link] == pytest.approx(10)
+    assert readings["travel_times"][link] == pytest.approx(10, abs=0.21)
+    with pytest.raises(InputError, match="not on the scenario's roads"):
+        View(roadway, cars(100, 200, aside_m=50))
