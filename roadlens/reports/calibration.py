@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 
 from roadlens.reports import charts
-from roadlens.reports.page import Figure, KeyFigures, Page, Paragraph, Section, Table, Warnings
+from roadlens.reports.page import (
+    Block,
+    Figure,
+    KeyFigures,
+    Page,
+    Paragraph,
+    Section,
+    Table,
+    Warnings,
+)
 from roadlens.simulation.calibration.scenario_fit import Calibration
 from roadlens.simulation.calibration.targets import MEASURES
 from roadlens.simulation.calibration.validation import SHOWN
@@ -35,7 +44,11 @@ def calibration_page(
         "perfect match, and 1 is about the most that is usually accepted. The fitted scenario is "
         "calibrated.yaml."
     )
-    verdict = [KeyFigures(figures), Paragraph(found.after.reason), Paragraph(about, quiet=True)]
+    verdict: list[Block] = [
+        KeyFigures(figures),
+        Paragraph(found.after.reason),
+        Paragraph(about, quiet=True),
+    ]
     shown = checks.assign(measure=[MEASURES[key].label for key in checks["measure"]])
     shown = shown.drop(columns=["source"] * (shown["source"].nunique() == 1))
     shown, judged = shown.rename(columns=str.capitalize), shown["result"] != SHOWN
