@@ -4,6 +4,7 @@ from pathlib import Path
 
 from roadlens.cli.display import show_outcome
 from roadlens.cli.options import Out, Threads
+from roadlens.cli.study import remedy_lines
 
 
 def demo(out: Out = Path("roadlens-demo"), threads: Threads = None) -> None:
@@ -13,4 +14,6 @@ def demo(out: Out = Path("roadlens-demo"), threads: Threads = None) -> None:
 
     with limited_threads(threads):
         summary = run_demo(out)
-    show_outcome("A study of synthetic data is ready.", out, summary["warnings"])
+    show_outcome(
+        f"A study of synthetic data is ready.{remedy_lines(summary)}", out, summary["warnings"]
+    )

@@ -1,12 +1,20 @@
 """`roadlens study`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from roadlens.cli.display import show_outcome
 from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
+
+
+def remedy_lines(summary: dict[str, Any]) -> str:
+    return "".join(
+        f"\n{trial['site']}, simulated with {remedy['name']}: {remedy['verdict']}."
+        for trial in summary.get("remedies", ())
+        for remedy in trial["remedies"]
+    )
 
 
 def study(
@@ -31,4 +39,4 @@ def study(
         headline += f" Too little data to rank: {sites - ranked:,}."
     if summary["conflicts"] is not None:
         headline += f" Conflicts: {summary['conflicts']:,}."
-    show_outcome(headline, out, summary["warnings"])
+    show_outcome(headline + remedy_lines(summary), out, summary["warnings"])

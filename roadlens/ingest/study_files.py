@@ -22,13 +22,20 @@ from roadlens.ingest.study_rules import (
     ExtremeRules,
     RankingRules,
 )
-from roadlens.ingest.study_sources import ExistingPath, Lower, StudySource, source_key
+from roadlens.ingest.study_scenarios import RemedyEntries, ScenarioEntry, SimulationRules
+from roadlens.ingest.study_sources import (
+    ExistingPath,
+    Latitude,
+    Longitude,
+    Lower,
+    Metres,
+    PhoneSource,
+    StudySource,
+    source_key,
+)
 from roadlens.safety.sites import make_polygon
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
-Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Longitude = Annotated[float, Field(ge=-180, le=180)]
 Id = Annotated[str, BeforeValidator(lambda one: str(one) if type(one) is int else one)]
 Ids = Annotated[list[Id], BeforeValidator(lambda one: one if isinstance(one, list) else [one])]
 
@@ -66,6 +73,8 @@ class Site(StrictModel):
     comparison: bool = False
     assigned: AssignedPlace | None = None
     exposure: Annotated[Literal["tracks", "assigned"], Lower] = "tracks"
+    scenario: ScenarioEntry | None = None
+    remedies: RemedyEntries = Field(default_factory=list)
 
     @field_validator("polygon", "polygon_lat_lon")
     @classmethod
@@ -81,10 +90,15 @@ class Site(StrictModel):
         cuts = [key for key in ("stretch_m", "split", "geojson") if getattr(self, key)]
         if len(cuts) > 1:
             raise ValueError(f"'{self.name}' has both {cuts[0]} and {cuts[1]}; keep one")
-        if self.assigned and cuts:
-            raise ValueError(
-                f"'{self.name}' has both assigned and {cuts[0]}; list its parts as sites"
-            )
+        for key in ("assigned", "scenario"):
+            if getattr(self, key) and cuts:
+                raise ValueError(
+                    f"'{self.name}' has both {key} and {cuts[0]}; list its parts as sites"
+                )
+        if self.remedies and not self.scenario:
+            raise ValueError(f"'{self.name}' has remedies, but no scenario to try them in")
+        if self.scenario and all(isinstance(source, PhoneSource) for source in self.sources):
+            raise ValueError(f"'{self.name}' needs video or trajectories to calibrate a scenario")
         if self.exposure == "assigned" and not (self.assigned and self.assigned.length_m):
             raise ValueError(f"'{self.name}' needs assigned, with a length_m, for this exposure")
         for key in ("geojson_crs", "name_field", "width_m"):
@@ -110,6 +124,7 @@ class Study(StrictModel):
     extremes: ExtremeRules = ExtremeRules()
     crashes: CrashRules | None = None
     assignment: AssignmentRules | None = None
+    simulation: SimulationRules = SimulationRules()
     slot_s: float = Field(default=900.0, ge=10)
 
     @property
@@ -134,6 +149,17 @@ class Study(StrictModel):
             raise ValueError(f"'{placed[0]}' has assigned, but the study has no assignment")
         if self.assignment and not placed:
             raise ValueError("the study has an assignment, but no site has assigned")
+        return self
+
+    @model_validator(mode="after")
+    def _has_the_scenarios(self) -> "Study":
+        modelled = [site.name for site in self.sites if site.scenario]
+        for name in self.simulation.sites or ():
+            if name not in modelled:
+                others = f"; use {', '.join(modelled)}" if modelled else ""
+                raise ValueError(f"simulation.sites has '{name}', no site with a scenario{others}")
+        if "simulation" in self.model_fields_set and not modelled:
+            raise ValueError("the study has simulation, but no site has a scenario")
         return self
 
     @property

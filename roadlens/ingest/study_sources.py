@@ -42,6 +42,9 @@ def _existing(path: Path, info: ValidationInfo) -> Path:
 
 
 ExistingPath = Annotated[Path, AfterValidator(_existing)]
+Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Period = Annotated[Literal["before", "after"] | None, Lower]
 

@@ -43,6 +43,7 @@ from roadlens.reports.study_ranking import (
     rate_sentence,
     verdict_blocks,
 )
+from roadlens.reports.study_remedies import Trials, remedies_section, remedy_sentences
 from roadlens.safety.conflicts import ConflictSettings
 from roadlens.safety.ranking import RANKED, RankingSettings
 from roadlens.vision.calibration import Calibration
@@ -53,13 +54,16 @@ LEADERS = 5  # doubts about the first few sites belong in the summary
 DOUBTFUL_SHARE = 0.25
 
 
-def study_page(study: StudyFindings, conflicts: ConflictSettings, ranking: RankingSettings) -> Page:
+def study_page(
+    study: StudyFindings, conflicts: ConflictSettings, ranking: RankingSettings, trials: Trials
+) -> Page:
     by_name = {site.name: site for site in study.sites}
     in_order = [by_name[name] for name in study.ranking["site"]]
     searched = study.count("conflicts") is not None
     sections = [
-        _summary(study, ranking),
+        _summary(study, ranking, trials),
         ranking_section(study.ranking, ranking),
+        remedies_section(trials),
         flows_section(study.ranking, ranking),
         changes_section(study, ranking),
         crashes_section(study),
@@ -93,7 +97,7 @@ def _total(study: StudyFindings, kind: str) -> int | str:
     return "not searched" if count is None else count
 
 
-def _summary(study: StudyFindings, settings: RankingSettings) -> Section:
+def _summary(study: StudyFindings, settings: RankingSettings, trials: Trials) -> Section:
     ranked = study.ranking[study.ranking["status"] == RANKED]
     figures = {
         "Sites ranked": f"{len(ranked):,} of {len(study.ranking):,}",
@@ -103,7 +107,7 @@ def _summary(study: StudyFindings, settings: RankingSettings) -> Section:
         "Data warnings": len(study.warnings),
     }
     blocks: list[Block] = [*verdict_blocks(ranked, settings), *change_sentences(study)]
-    blocks += exposure_notice(study.ranking)
+    blocks += [*remedy_sentences(trials), *exposure_notice(study.ranking)]
     leaders = set(ranked["site"].head(LEADERS))
     blocks.append(
         Warnings([d for site in study.sites if site.name in leaders for d in _doubts(site)])

@@ -1,5 +1,6 @@
 """The demo: a synthetic survey written as real files, and the study of it."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from roadlens.reports.exports import write_csv
 from roadlens.simulation.synthetic.camera import SyntheticCamera, render_frames
 from roadlens.simulation.synthetic.drive import synthetic_drive
 from roadlens.simulation.synthetic.traffic import crossroads_traffic, road_traffic
+from roadlens.workflows.demo_junction import REMEDIES, SCENARIO, junction_traffic
 from roadlens.workflows.study import run_study
 
 SURVEY_FOLDER = "synthetic-survey"
@@ -24,6 +26,15 @@ SURVEY_FOLDER = "synthetic-survey"
 _ORIGIN = (45.0, 9.0)
 _CRS = metric_crs(*_ORIGIN)
 _CLIP_S, _CLIP_FPS = 70.0, 10.0
+_SCENARIO_FILE = "synthetic-crossroads.yaml"
+# Fewer parameters, narrower bounds and far fewer runs than the defaults, so that the demo is quick.
+_QUICK_SIMULATION = {
+    "parameters": {"T": [0.6, 1.5], "critical_gap_s": [2.0, 6.0], "speed_factor": [0.9, 1.4]},
+    "budget": 20,
+    "replications": 1,
+    "validation_runs": 2,
+    "max_runs": 8,
+}
 _PASSES = 4
 _POTHOLES_M = (230.0, 560.0, 840.0, 1120.0, 1530.0, 1910.0)
 _DRIVE_M = [(-150, -2), (802, -2), (802, 302), (-150, 302)]
@@ -34,17 +45,18 @@ class _Site:
     name: str
     east_m: float
     north_m: float
-    risk: float
     duration_s: float
+    risk: float = 0.0
     is_crossroads: bool = True
+    drivers: str | None = None  # of the microsimulator, in place of a risk
 
 
 # Pairs that differ only in their drivers, so the names tell the order the ranking should find.
 _TRACKED_SITES = (
-    _Site("Synthetic crossroads, hasty drivers", 0, 0, risk=1.0, duration_s=480),
-    _Site("Synthetic crossroads, careful drivers", 300, 0, risk=0.05, duration_s=480),
+    _Site("Synthetic crossroads, hasty drivers", 0, 0, duration_s=1200, drivers="hasty"),
+    _Site("Synthetic crossroads, careful drivers", 300, 0, duration_s=480, drivers="careful"),
     _Site("Synthetic queue, hasty drivers", 600, 0, risk=0.8, duration_s=160, is_crossroads=False),
-    _Site("Synthetic queue, careful drivers", 300, 300, 0.05, duration_s=160, is_crossroads=False),
+    _Site("Synthetic queue, careful drivers", 300, 300, 160, risk=0.05, is_crossroads=False),
     _Site("Synthetic five-second glimpse", 0, 300, risk=1.0, duration_s=5),
 )
 _FILMED_SITE = _Site("Synthetic crossroads, on video", 600, 300, risk=0.4, duration_s=_CLIP_S)
@@ -69,13 +81,16 @@ def write_survey(folder: Path) -> Path:
     sites = []
     with progress("Generating a synthetic survey", total=len(_TRACKED_SITES) + 2) as advance:
         for seed, site in enumerate(_TRACKED_SITES):
-            sites.append({"name": site.name, "sources": [_write_tracks(folder, site, seed)]})
+            source = _write_tracks(folder, site, seed)
+            sites.append({"name": site.name, "sources": [source], **_model_of(site)})
             advance(1)
         sites.append({"name": _FILMED_SITE.name, "sources": [_write_clip(folder, _FILMED_SITE)]})
         advance(1)
         sites.append({"name": "Synthetic phone patrol", "sources": _write_drives(folder)})
         advance(1)
-    study = {"name": "Roadlens demo: a synthetic survey", "sites": sites}
+    study: dict[str, Any] = {"name": "Roadlens demo: a synthetic survey", "sites": sites}
+    study["simulation"] = _QUICK_SIMULATION
+    (folder / _SCENARIO_FILE).write_text(yaml.safe_dump(SCENARIO, sort_keys=False), "utf-8")
     path = folder / "study.yaml"
     header = (
         "# All of this is synthetic, and the next demo overwrites it. Copy it to start a study.\n"
@@ -84,11 +99,22 @@ def write_survey(folder: Path) -> Path:
     return path
 
 
+def _model_of(site: _Site) -> dict[str, Any]:
+    """Both simulated crossroads get one. The ranking decides where the remedies are tried."""
+    if site.drivers is None:
+        return {}
+    origin = np.add(project(*_ORIGIN, _CRS), (site.east_m, site.north_m)).round(2).tolist()
+    return {"scenario": {"file": _SCENARIO_FILE, "origin": origin}, "remedies": deepcopy(REMEDIES)}
+
+
 def _write_tracks(folder: Path, site: _Site, seed: int) -> dict[str, str]:
-    traffic = crossroads_traffic if site.is_crossroads else road_traffic
-    table = _placed(traffic(site.duration_s, risk=site.risk, seed=seed), site)
+    if site.drivers:
+        table = junction_traffic(site.drivers, site.duration_s, seed)
+    else:
+        traffic = crossroads_traffic if site.is_crossroads else road_traffic
+        table = traffic(site.duration_s, risk=site.risk, seed=seed)
     name = site.name.lower().replace(",", "").replace(" ", "-") + ".csv"
-    write_csv(table.round(4), folder / name)
+    write_csv(_placed(table, site).round(4), folder / name)
     return {"trajectories": name, "crs": _CRS}
 
 

@@ -26,6 +26,7 @@ from roadlens.workflows.study_evidence import (
 )
 from roadlens.workflows.study_flows import SiteFlow, join_flows, ranking_exposure, read_site_flows
 from roadlens.workflows.study_phones import fuse_phones, join_phones
+from roadlens.workflows.study_remedies import read_site_models, try_remedies
 from roadlens.workflows.study_sites import share_out
 from roadlens.workflows.study_sources import check_sources, survey_sources
 from roadlens.workflows.study_tables import (
@@ -50,6 +51,8 @@ def run_study(path: Path, out: Path, exports: Sequence[str] = ()) -> dict[str, A
         inputs += [study.assignment.network, flows_file(study.assignment.flows)]
     with naming_file(path):
         flows, network_warnings = read_site_flows(study)
+    models = read_site_models(study, path)
+    inputs += dict.fromkeys(file for model in models.values() for file in model.input_files)
     with result_folder(
         out, command="study", inputs=inputs, settings=study, exports=exports
     ) as result:
@@ -59,7 +62,9 @@ def run_study(path: Path, out: Path, exports: Sequence[str] = ()) -> dict[str, A
             findings = _compare(study, study.name or path.stem, sources, crashes, flows)
         findings.warnings.extend(network_warnings)
         _write(findings, study.slot_s, result)
-        result.write_report(study_page(findings, conflicts, study.ranking.settings))
+        trials = try_remedies(study, findings, models, result, exports)
+        result.summary["warnings"] = [*findings.warnings, *trials.warnings]
+        result.write_report(study_page(findings, conflicts, study.ranking.settings, trials))
     return result.summary
 
 

@@ -1,5 +1,7 @@
 """The whole product: `roadlens demo`, checked against what it generated, and then served."""
 
+import json
+
 import pandas as pd
 import pytest
 from pyproj import Geod
@@ -27,6 +29,14 @@ def test_the_ranking_finds_the_true_order(demo):
     assert ranking.status["Synthetic crossroads, on video"] == "ranked"
     assert ranking.index.str.startswith("Synthetic").all()
     assert "synthetic survey" in (demo / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_worst_site_is_calibrated_and_its_remedies_compared(demo):
+    (trial,) = json.loads((demo / "summary.json").read_text(encoding="utf-8"))["remedies"]
+    assert trial["site"] == pd.read_csv(demo / "ranking.csv")["site"][0]
+    fits = pd.read_csv(demo / trial["folder"] / "calibration/fits.csv", index_col="parameter")
+    assert fits["after"]["speed_factor"] == pytest.approx(1.2, rel=0.1)  # the hidden truth
+    assert [each["name"] for each in trial["remedies"]] == ["Limit of 30 km/h", "Roundabout"]
 
 
 def test_the_potholes_are_found_where_they_were_dug(demo):
