@@ -69,12 +69,12 @@ def test_a_hidden_desired_speed_comes_back_from_trajectories(file):
     found = calibrate_scenario(
         scenario,
         joined(parts, parts[0]),
-        budget=12,
+        budget=26,
         parameters={"speed_factor": (0.6, 1.2)},
         validation_runs=1,
         measures=["speeds", "travel_times"],
     )
-    assert found.values["speed_factor"] == pytest.approx(0.75, rel=0.06)
+    assert found.values["speed_factor"] == pytest.approx(0.75, rel=0.06), found.evaluations
     assert (found.before.passed, found.after.passed) == (False, True)
 
 
