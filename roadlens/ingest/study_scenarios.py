@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from roadlens.core.confinement import named_path
 from roadlens.core.errors import InputError
 from roadlens.ingest.calibration_files import MeasureName, Range
 from roadlens.ingest.scenario_files import make_scenario
 from roadlens.ingest.scenario_writing import renaming_files
-from roadlens.ingest.settings_files import StrictModel, read_settings
+from roadlens.ingest.settings_files import StrictModel, _explain, read_settings
 from roadlens.ingest.study_sources import ExistingPath, Latitude, Longitude, Lower, Metres
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.simulation.micro.scenario_changes import Keys, changed_keys, keys_of
@@ -100,7 +100,13 @@ class Remedy:
             lambda name: str(named_path(self.folder, str(name).replace("\\", "/"))),
         )
         keys = changed_keys(old, {key: new[key] for key in self.changes})
-        changed = make_scenario(**keys | {"name": self.name})
+        try:
+            changed = make_scenario(**keys | {"name": self.name})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            steps = [str(step) for step in fault["loc"]]
+            cause, remedy = _explain(fault, steps, Scenario)
+            raise InputError(cause, remedy=remedy) from None
         return changed.with_loaded(replace(changed.loaded, sumo_files=base.loaded.sumo_files))
 
 
