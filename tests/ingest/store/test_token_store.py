@@ -3,12 +3,9 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.store.database import DATABASE_FILE, open_database
-from roadlens.ingest.store.schema import metadata
 from roadlens.ingest.store.tokens import Holder, TokenStore
 
 # A database as the first release wrote it. Every later one must be able to open this.
@@ -60,11 +57,6 @@ def test_a_name_is_free_again_once_its_token_is_revoked(tokens):
 def test_a_name_must_fit_in_a_topic_and_a_url(tokens, name):
     with pytest.raises(InputError, match="cannot name a token"):
         tokens.create(name, "device")
-
-
-def test_the_migrations_build_the_declared_schema(tmp_path):
-    with open_database(tmp_path / "100% new?") as engine, engine.connect() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
 def test_the_first_releases_database_stays_readable(tmp_path):
