@@ -65,7 +65,7 @@ def read_settings(
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         fault = faults[0]
         line, keys = _locate(root, fault["loc"])
-        cause, remedy = _explain(fault, keys, model)
+        cause, remedy = explain_fault(fault, keys, model)
         raise source.error(cause, remedy, f"line {line}") from None
 
 
@@ -156,7 +156,9 @@ def _locate(node: yaml.Node, steps: tuple[int | str, ...]) -> tuple[int, list[st
     return line, keys
 
 
-def _explain(fault: Mapping[str, Any], keys: list[str], model: type[BaseModel]) -> tuple[str, str]:
+def explain_fault(
+    fault: Mapping[str, Any], keys: list[str], model: type[BaseModel]
+) -> tuple[str, str]:
     key = str(fault["loc"][-1]) if fault["loc"] else ""
     if fault["type"] == "extra_forbidden":
         known = _keys_at(model, keys[:-1])

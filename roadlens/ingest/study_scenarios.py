@@ -11,7 +11,7 @@ from roadlens.core.errors import InputError
 from roadlens.ingest.calibration_files import MeasureName, Range
 from roadlens.ingest.scenario_files import make_scenario
 from roadlens.ingest.scenario_writing import renaming_files
-from roadlens.ingest.settings_files import StrictModel, _explain, read_settings
+from roadlens.ingest.settings_files import StrictModel, explain_fault, read_settings
 from roadlens.ingest.study_sources import ExistingPath, Latitude, Longitude, Lower, Metres
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.simulation.micro.scenario_changes import Keys, changed_keys, keys_of
@@ -105,7 +105,7 @@ class Remedy:
         except ValidationError as error:
             fault = error.errors()[0]
             steps = [str(step) for step in fault["loc"]]
-            cause, remedy = _explain(fault, steps, Scenario)
+            cause, remedy = explain_fault(fault, steps, Scenario)
             raise InputError(cause, remedy=remedy) from None
         return changed.with_loaded(replace(changed.loaded, sumo_files=base.loaded.sumo_files))
 

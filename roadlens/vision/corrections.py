@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from roadlens.vision.open_tracks import ImageTrack
-from roadlens.vision.pipeline import Tracking
+from roadlens.vision.pipeline import Tracking, through_homography
 from roadlens.vision.repair import boxes_at
 from roadlens.vision.silhouettes import areas, boxes_of, centres, overlap_ratios, sizes
 
@@ -90,7 +90,7 @@ def anchor_at(tracking: Tracking, track: ImageTrack, time_s: float) -> Anchor:
     box = _box_near(track, time_s)
     pixel = centres(box)
     if tracking.to_frame is not None:
-        pixel = _mapped(tracking.to_frame[frame], pixel)
+        pixel = through_homography(tracking.to_frame[frame], pixel[None])[0]
     (x, y), (width, height) = pixel.tolist(), sizes(box).tolist()
     return Anchor(time_s, (x, y), (width, height))
 
@@ -154,7 +154,7 @@ class _Review:
         pixel = np.array(anchor.pixel)
         if (to_frame := self._tracking.to_frame) is not None:
             frame = _nearest_frame(self._tracking, anchor.time_s)
-            pixel = _mapped(np.linalg.inv(to_frame[frame]), pixel)
+            pixel = through_homography(np.linalg.inv(to_frame[frame]), pixel[None])[0]
         misfits = sorted(
             (misfit, number)
             for number, track in self.tracks.items()
@@ -239,8 +239,3 @@ def _nearest_frame(tracking: Tracking, time_s: float) -> int:
     times_s = tracking.frame_times_s
     later = int(np.clip(np.searchsorted(times_s, time_s), 1, len(times_s) - 1))
     return later - int(time_s - times_s[later - 1] < times_s[later] - time_s)
-
-
-def _mapped(homography: np.ndarray, pixel: np.ndarray) -> np.ndarray:
-    point = homography @ np.append(pixel, 1.0)
-    return point[:2] / point[2]

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadlens.core.trajectories import TYPICAL_SIZE_M
+from roadlens.core.trajectories import KINDS
 from roadlens.vision.silhouettes import DIRECTIONS, SIDES, boxes_of, moved
-
-KINDS = tuple(TYPICAL_SIZE_M)
 
 _ESTABLISHED_S = 0.4
 _VELOCITY_MEMORY_S = 0.25

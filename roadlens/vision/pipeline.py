@@ -73,7 +73,7 @@ class Tracking:
         for part in np.array_split(np.arange(len(rows)), 1 + len(rows) // 50_000):
             # The middles of the sides, since the corners of a vehicle's box are empty.
             corners = sides[part][:, _CORNERS]
-            middles = _mapped(
+            middles = through_homography(
                 self.to_frame[rows[part]], (corners + np.roll(corners, 1, axis=1)) / 2
             )
             sides[part] = np.hstack([middles.min(axis=1), middles.max(axis=1)])
@@ -176,7 +176,7 @@ class Pipeline:
             return frame.number, (view, self._detector.detect(view))
         assert boxes_of is not None
         rows = boxes_of(frame)
-        corners = _mapped(np.linalg.inv(self._enlarging @ self._pose), rows[:, _CORNERS])
+        corners = through_homography(np.linalg.inv(self._enlarging @ self._pose), rows[:, _CORNERS])
         return frame.number, (view, patches_of_boxes(corners, rows[:, 5].astype(int), view.watched))
 
     def _steadied(self, frame: Frame) -> View:
@@ -191,7 +191,7 @@ class Pipeline:
         return View(frame.time_s, image, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), watched, shaken)
 
 
-def _mapped(matrices: np.ndarray, points: np.ndarray) -> np.ndarray:
+def through_homography(matrices: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Points (n, k, 2) through one homography or through n."""
     mapped = points @ matrices[..., :2].swapaxes(-1, -2) + matrices[..., None, :, 2]
     return mapped[..., :2] / mapped[..., 2:]
