@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from roadlens.core.confinement import named_path
-from roadlens.core.coordinates import project, unproject
 from roadlens.core.errors import InputError, naming_file
-from roadlens.core.trajectories import SMOOTH_COLUMNS, Trajectories
+from roadlens.core.placing import in_crs, turned_and_shifted
+from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.calibration_files import Observation
 from roadlens.ingest.observation_tables import is_observation_table, read_observation_table
 from roadlens.ingest.pair_files import calibration_input, read_pairs
@@ -144,15 +144,6 @@ def _pair_source(path: Path, entry: Observation) -> Source:
 
 
 def _moved(tracks: Trajectories, entry: Observation, crs: str | None) -> Trajectories:
-    table, angle = tracks.table.copy(), np.radians(entry.turn_deg)
-    for x, y in (("x_m", "y_m"), SMOOTH_COLUMNS, ("vx_mps", "vy_mps")):
-        if x in table:
-            east, north = table[x].to_numpy(), table[y].to_numpy()
-            is_place = x != "vx_mps"
-            if is_place and crs and tracks.crs and crs != tracks.crs:
-                east, north = project(*unproject(east, north, tracks.crs), crs)
-            moved = (east + 1j * north) * np.exp(1j * angle) + is_place * complex(*entry.shift_m)
-            table[x], table[y] = moved.real, moved.imag
-    table["heading_rad"] += angle
-    table["time_s"] -= entry.zero_s
-    return replace(tracks, table=table)
+    tracks = in_crs(tracks, crs)
+    tracks = turned_and_shifted(tracks, np.radians(entry.turn_deg), complex(*entry.shift_m))
+    return replace(tracks, table=tracks.table.assign(time_s=tracks.table["time_s"] - entry.zero_s))
