@@ -6,9 +6,9 @@ from typing import Any
 
 from roadlens.ingest.scenario_files import read_scenario
 from roadlens.reports.comparison import comparison_page
-from roadlens.simulation.micro.comparison import compare_scenarios
+from roadlens.simulation.micro.comparison import Comparison, compare_scenarios
 from roadlens.simulation.micro.comparison_statistics import StoppingRule
-from roadlens.workflows.results import result_folder
+from roadlens.workflows.results import Result, result_folder
 
 
 def run_compare(
@@ -32,8 +32,12 @@ def run_compare(
     ) as result:
         with result.computing():
             comparison = compare_scenarios(scenarios[0], scenarios[1:], rule, seed=seed)
-        result.summary |= comparison.summary
-        for name, table in comparison.tables().items():
-            result.write_table(name, table)
-        result.write_report(comparison_page(comparison))
+        write_comparison(result, comparison)
     return result.summary
+
+
+def write_comparison(result: Result, comparison: Comparison) -> None:
+    result.summary |= comparison.summary
+    for name, table in comparison.tables().items():
+        result.write_table(name, table)
+    result.write_report(comparison_page(comparison))

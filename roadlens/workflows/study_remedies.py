@@ -13,7 +13,6 @@ from roadlens.ingest.scenario_files import read_scenario
 from roadlens.ingest.scenario_writing import write_scenario
 from roadlens.ingest.study_files import Study
 from roadlens.ingest.study_scenarios import Remedy, SimulationRules, SiteScenario, read_remedy
-from roadlens.reports.comparison import comparison_page
 from roadlens.reports.findings import SiteFindings, StudyFindings
 from roadlens.reports.study_remedies import SiteTrial, Trials
 from roadlens.safety.ranking import RANKED
@@ -22,6 +21,7 @@ from roadlens.simulation.micro.comparison import compare_scenarios
 from roadlens.simulation.micro.comparison_statistics import StoppingRule
 from roadlens.simulation.micro.preparation import prepare
 from roadlens.simulation.micro.scenario import Scenario
+from roadlens.workflows.compare import write_comparison
 from roadlens.workflows.results import Result, result_folder
 from roadlens.workflows.study_calibration import calibrate_site
 from roadlens.workflows.study_demand import DEMAND_KEYS
@@ -147,16 +147,12 @@ def _try(
     ) as own:
         with result.computing(), own.computing():
             comparison = compare_scenarios(base, remedies, rule, seed=rules.seed)
-        own.summary |= comparison.summary
-        for name, table in comparison.tables().items():
-            own.write_table(name, table)
         for number, remedy in enumerate(remedies, 1):
             write_scenario(remedy, own.path(f"remedy-{number}.yaml"))
-        if doubt := SiteTrial(site.name, folder, calibrated).doubt:
-            comparison.warnings.insert(0, doubt)
-        own.write_report(comparison_page(comparison))
-    shown = replace(comparison, warnings=[text for text in comparison.warnings if text != doubt])
-    return SiteTrial(site.name, folder, calibrated, shown)
+        doubt = SiteTrial(site.name, folder, calibrated).doubt
+        warnings = [doubt, *comparison.warnings] if doubt else comparison.warnings
+        write_comparison(own, replace(comparison, warnings=warnings))
+    return SiteTrial(site.name, folder, calibrated, comparison)
 
 
 def _summary(trial: SiteTrial) -> dict[str, Any]:
