@@ -73,7 +73,7 @@ def _entry(fitting: Fitting, folds: np.ndarray) -> tuple[dict[str, object], np.n
         "held_out_median": np.median(errors),
         "held_out_collisions": int(collides.sum()),
         "own_fit_median": np.median(own),
-        "default_median": np.median(fitting.outcomes(episodes, space.points(space.defaults))[0]),
+        "default_median": np.median(fitting.outcomes(episodes, space.usual)[0]),
     }
     return row, errors
 

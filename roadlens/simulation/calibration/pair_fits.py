@@ -8,8 +8,9 @@ import pandas as pd
 
 from roadlens.core.compiled import map_in_threads
 from roadlens.core.progress import progress
+from roadlens.core.search_squares import best_point, refined_point
+from roadlens.simulation.calibration.pair_losses import GapError, GapRatio, GapRatioWithPrior
 from roadlens.simulation.calibration.pair_precision import precision_of
-from roadlens.simulation.calibration.pair_search import best_point, refined_point
 from roadlens.simulation.calibration.pair_space import Space, space_of
 from roadlens.simulation.calibration.replay import Episodes, episodes_of, replayed_gaps
 from roadlens.simulation.micro import laws
@@ -32,7 +33,9 @@ class Fitting:
 
     def pair_point(self, pair: int) -> np.ndarray:
         random = np.random.default_rng([self.seed, pair + 1])
-        return best_point(self.space, self.episodes.only([pair]).rows, random)
+        return best_point(
+            GapError(self.space, self.episodes.only([pair])), self.space.usual, random
+        )
 
     def sample(self, pairs: np.ndarray, rows: int = MOST_POPULATION_ROWS) -> Episodes:
         order = np.random.default_rng(self.seed).permutation(pairs)
@@ -41,8 +44,11 @@ class Fitting:
 
     def population_point(self, pairs: np.ndarray) -> np.ndarray:
         few, many = self.sample(pairs, SEARCHED_ROWS), self.sample(pairs)
-        point = best_point(self.space, few.rows, np.random.default_rng(self.seed))
-        return point if len(few) == len(many) else refined_point(self.space, many.rows, point)
+        space, random = self.space, np.random.default_rng(self.seed)
+        point = best_point(GapRatioWithPrior(space, few), space.usual, random)
+        if len(few) == len(many):
+            return point
+        return refined_point(GapRatioWithPrior(space, many), space.usual, point)
 
     def gaps(self, episodes: Episodes, point: np.ndarray) -> np.ndarray:
         return replayed_gaps(self.space.law, episodes.rows, self.space.drivers(point)[0])
@@ -72,7 +78,7 @@ def fitting_of(
 
 
 def fit_population(series: pd.DataFrame, model_name: str, *, seed: int = 0) -> dict[str, float]:
-    """The one set of values with the least mean squared gap error over the pairs.
+    """The one set of values that describes the typical driver of the pairs.
 
     Beside the law's parameters it has the desired speed `v0` in m/s, and for a law that rests on
     it the lane's `capacity` in vehicles a second. `population_table` says which are determined.
@@ -85,7 +91,7 @@ def fit_population(series: pd.DataFrame, model_name: str, *, seed: int = 0) -> d
 def population_table(fitting: Fitting) -> pd.DataFrame:
     space, pairs = fitting.space, np.arange(len(fitting.episodes))
     point = fitting.population_point(pairs)
-    precision = precision_of(space, fitting.sample(pairs), point)
+    precision = precision_of(GapRatio(space, fitting.sample(pairs)), point)
     named = {
         "parameter": list(space.parameters),
         "unit": [each.unit for each in space.parameters.values()],
@@ -119,7 +125,10 @@ def determined(fits: pd.DataFrame, parameter: str) -> np.ndarray:
 
 def _pair_row(fitting: Fitting, pair: int) -> dict[str, object]:
     space, episode, point = fitting.space, fitting.episodes.only([pair]), fitting.pair_point(pair)
-    names, precision = np.array(list(space.parameters)), precision_of(space, episode, point)
+    names, precision = (
+        np.array(list(space.parameters)),
+        precision_of(GapError(space, episode), point),
+    )
     errors, collides = fitting.outcomes(episode, point)
     return {
         "pair": episode.names[0],

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from roadlens.simulation.calibration.pair_space import Space
-from roadlens.simulation.calibration.replay import Episodes, residuals, squared_errors
+from roadlens.simulation.calibration.pair_losses import GapError
 
 # A replay's residuals are far from independent, so a pair's range is not a confidence interval:
 # it holds the values that fit within this share of the best gap error.
@@ -25,15 +24,16 @@ class Precision:
     at_bound: np.ndarray
 
 
-def precision_of(space: Space, episodes: Episodes, point: np.ndarray) -> Precision:
+def precision_of(loss: GapError, point: np.ndarray) -> Precision:
     """From the Fisher information, which lets the other parameters make up for a change.
 
     With enough pairs the range is a 95 % interval, by the sandwich estimator over pairs.
     """
+    space, episodes = loss.space, loss.episodes
     size, count, values = len(point), len(episodes), space.values(point)
     shifts = _DIFFERENCE * np.eye(size)
     up, down = np.minimum(point + shifts, 1), np.maximum(point - shifts, 0)
-    found = residuals(space.law, episodes.rows, space.drivers(np.vstack([point, up, down])))
+    found = loss.residuals(np.vstack([point, up, down]))
     slopes = (found[1 : size + 1] - found[size + 1 :]) / np.diag(up - down)[:, None]
     information = slopes @ slopes.T
     cost = found[0] @ found[0]
@@ -53,7 +53,7 @@ def precision_of(space: Space, episodes: Episodes, point: np.ndarray) -> Precisi
     loose = LOOSE * np.maximum(np.abs(values), least)
     # Slopes miss a limit that binds on one side only, such as a speed that is never reached.
     moved = np.clip([values - np.diag(loose), values + np.diag(loose)], space.low, space.high)
-    tried = squared_errors(space.law, episodes.rows, space.drivers(space.points(moved)))
+    tried = loss.costs(space.points(moved).reshape(-1, size))
     ends = np.diagonal(moved, axis1=1, axis2=2)
     flat = (tried.reshape(2, size) < cost + slack) & (np.abs(ends - values) > loose / 2)
     low = np.where(flat[0], np.minimum(low, ends[0]), low)

@@ -45,6 +45,11 @@ class Space:
         return drivers
 
     @cached_property
+    def usual(self) -> np.ndarray:
+        """The defaults, as a point."""
+        return self.points(self.defaults)
+
+    @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         return self._scaled(self.low), self._scaled(self.high)
 

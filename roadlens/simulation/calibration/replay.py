@@ -125,9 +125,12 @@ def _replay(
     """
     max_braking, leader_length, creeping_mps, creeping_mps2 = car
     first, stride, memory = np.int64(drivers.ctypes.data), drivers.strides[0], len(intentions)
+    start = 0
     for k in range(len(rows)):
         row, last = rows[k], rows[k - 1]
         dt = row.step
+        if dt == 0:
+            start = k
         now, then = k % memory, (k - row.delay) % memory
         advance = (last.leader_speed + row.leader_speed) * dt / 2
         for i in range(len(drivers)):
@@ -136,8 +139,6 @@ def _replay(
                 gaps[i], s.speed, s.acceleration = row.gap, row.speed, 0.0
                 s.desired_speed, s.capacity = drivers[i, DESIRED_SPEED], drivers[i, CAPACITY]
                 s.leader_length = leader_length
-                for slot in range(memory):
-                    intentions[slot, i] = 0.0
             else:
                 s.gap, s.step, s.random = max(gaps[i], 0.01), dt, row.random
                 s.leader_speed, s.leader_acceleration = last.leader_speed, last.leader_acceleration
@@ -145,7 +146,10 @@ def _replay(
                 # NaN from a law is the hardest braking; 1 g keeps a wild law's errors finite.
                 intentions[now, i] = min(wanted, 9.81) if wanted > -max_braking else -max_braking
                 wanted, before = intentions[then, i], s.speed
-                if before < creeping_mps and wanted < creeping_mps2:
+                # For one reaction time it acts on what it saw before the record began.
+                if k - start <= row.delay:
+                    wanted = (row.speed - before) / dt
+                elif before < creeping_mps and wanted < creeping_mps2:
                     wanted = max(-1.001 * before / dt, -max_braking)
                 speed = before + wanted * dt
                 if speed >= 0:

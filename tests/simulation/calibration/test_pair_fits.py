@@ -51,7 +51,7 @@ def several(count=3):
     return pd.concat([synthetic(f"p{n}", period_s=30 + 4 * n) for n in range(count)])
 
 
-@pytest.mark.parametrize(("model", "reaction_s"), [("idm", 0.0)])
+@pytest.mark.parametrize(("model", "reaction_s"), [("idm", 0.0), ("chandler", 0.4), ("gipps", 0.3)])
 def test_replay_drives_as_the_engine_does(model, reaction_s):
     lead = {"route": "eastbound", "at_m": 60, "speeds_kmh": {0: 36, 8: 36, 18: 0, 28: 0, 40: 30}}
     scenario = Scenario(
@@ -68,12 +68,14 @@ def test_replay_drives_as_the_engine_does(model, reaction_s):
         behind, ahead = seen[np.argsort(seen["pos"])]
         gap = ahead["pos"] - ahead["length"] - behind["pos"]
         rows.append((1, 0.1 * step, gap, behind["speed"], ahead["speed"]))
-    series = pd.DataFrame(rows, columns=COLUMNS)
-    fitting = fitting_of(series, model, reaction_s=reaction_s)
-    values = np.r_[behind["desired"], fitting.space.defaults[1:]]
-    gaps = fitting.gaps(fitting.episodes, fitting.space.points(values))
-    assert np.ptp(series["gap_m"]) > 20
-    assert gaps == pytest.approx(series["gap_m"].to_numpy(), abs=0.3)
+    # A record may begin anywhere: here while speeding up, and while braking.
+    for first in (0, 110):
+        series = pd.DataFrame(rows[first:], columns=COLUMNS)
+        fitting = fitting_of(series, model, reaction_s=reaction_s)
+        values = np.r_[behind["desired"], fitting.space.defaults[1:]]
+        gaps = fitting.gaps(fitting.episodes, fitting.space.points(values))
+        assert np.ptp(series["gap_m"]) > 10
+        assert gaps == pytest.approx(series["gap_m"].to_numpy(), abs=1e-9)
 
 
 def test_known_values_come_back_and_are_determined():
@@ -166,3 +168,23 @@ def test_doubtful_tables_are_named(tmp_path):
     pd.concat([series, series.head(1).assign(gap_m=3.0)]).to_csv(file, index=False)
     with pytest.raises(InputError, match=r"line 251.*two different rows"):
         read_pairs(file)
+
+
+def drivers_with(time_gaps_s, swing):
+    def driver(number, time_gap_s):
+        own = TRUTH | {"T": time_gap_s}
+        gap = (3 + 10 * time_gap_s) / math.sqrt(1 - 0.5**4)
+        return synthetic(f"p{number}", lambda *seen: idm(*seen, own), swing, gap=gap)
+
+    return pd.concat([driver(*each) for each in enumerate(time_gaps_s)])
+
+
+def test_the_population_is_the_typical_driver_not_the_closest():
+    fitted = fit_population(drivers_with([0.6, 0.9, 1.4, 2.1, 3.0], swing=8.0), "idm")
+    steady_gap = (fitted["s0"] + 10 * fitted["T"]) / math.sqrt(1 - (10 / fitted["v0"]) ** 4)
+    assert steady_gap == pytest.approx(17 / math.sqrt(1 - 0.5**4), rel=0.05)
+
+
+def test_where_nobody_halts_the_standing_gap_stays_near_its_default():
+    fitted = fit_population(drivers_with([0.9, 1.4, 2.1], swing=1.0), "idm")
+    assert fitted["s0"] == pytest.approx(2.0, rel=0.25)
