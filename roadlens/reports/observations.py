@@ -16,7 +16,7 @@ from roadlens.reports.page import (
     Warnings,
     format_duration,
 )
-from roadlens.simulation.calibration.observed import Observations
+from roadlens.simulation.calibration.observed import SHORTEST_COUNT_S, Observations
 from roadlens.simulation.calibration.observed_speeds import speed_distribution
 
 _NAMING = {
@@ -35,11 +35,12 @@ def observations_page(found: Observations, name: str, warnings: Sequence[str]) -
         "Free drivers": int(found.driver_speeds["free"].sum()),
         "Arrivals": len(found.demand.arrivals),
     }
-    use = Paragraph(
-        "Give pairs.csv to roadlens calibrate. With a network added, demand.yaml runs the "
-        "arrivals and turning shares as a scenario."
-    )
-    sections = [Section("Summary", [KeyFigures(figures), Warnings(warnings), use])]
+    summary: list[Block] = [KeyFigures(figures), Warnings(warnings)]
+    if len(found.following.pairs):
+        summary.append(Paragraph("To fit car-following, give pairs.csv to roadlens calibrate."))
+    if len(found.demand.arrivals):
+        summary.append(Paragraph("With a network added, demand.yaml runs as a scenario."))
+    sections = [Section("Summary", summary)]
     if found.desired_speeds["mean_mps"].notna().any():
         sections.append(Section("Desired speeds", _speed_blocks(found)))
     if len(found.gaps):
@@ -54,6 +55,8 @@ def _speed_blocks(found: Observations) -> list[Block]:
     table = desired[["kind", "drivers", "free"]].rename(columns=str.capitalize)
     for key, title in {"mean": "Mean", "sd": "Deviation", "p85": "85th"}.items():
         table[f"{title} (km/h)"] = desired[f"{key}_mps"] * KMH_PER_MPS
+    if (desired["note"] != "").any():
+        table["Note"] = desired["note"]
     with chart() as figure:
         axes = figure.subplots()
         for kind in desired.dropna()["kind"]:
@@ -74,18 +77,19 @@ def _gap_table(critical: pd.DataFrame) -> Table:
     }
     titles |= {"mean_s": "Mean (s)", "low_s": "From (s)", "high_s": "To (s)", "note": "Note"}
     table = critical.assign(place=[str(place or "all") for place in critical["place"]])
-    caption = "By maximum likelihood, with the mean's 95 % interval."
+    caption = (
+        "By maximum likelihood, with the mean's 95 % interval. These are headways in the main "
+        "stream. A scenario's critical_gap_s counts from the driver's start, and is longer."
+    )
     return Table(table[list(titles)].rename(columns=titles), caption)
 
 
 def _demand_blocks(found: Observations) -> list[Block]:
     demand = found.demand
     counts = demand.arrivals.groupby("from_link").size()
-    entries = {
-        "Link": counts.index,
-        "Arrivals": counts,
-        "Per hour": counts * 3600 / found.duration_s,
-    }
+    entries = {"Link": counts.index, "Arrivals": counts}
+    if found.duration_s >= SHORTEST_COUNT_S:
+        entries["Per hour"] = counts * 3600 / found.duration_s
     turns = demand.turns.set_axis(["From", "To", "Vehicles", "Share"], axis=1)
     note = f"Vehicles there from the start, which are no arrivals: {demand.there_at_start:,}."
     tables = Table(pd.DataFrame(entries), note), Table(turns, formats={"Share": ".0%"})

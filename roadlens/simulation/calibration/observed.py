@@ -11,9 +11,12 @@ from roadlens.simulation.calibration.observed_demand import Demand, observed_dem
 from roadlens.simulation.calibration.observed_gaps import observed_gaps
 from roadlens.simulation.calibration.observed_speeds import (
     FEWEST_FREE,
+    congested,
     desired_speeds,
     driver_speeds,
 )
+
+SHORTEST_COUNT_S = 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +49,14 @@ def observe(tracks: Trajectories, shortest_pair_s: float = 10.0) -> Observations
             f"No desired speed: fewer than {FEWEST_FREE} drivers of a kind kept a steady speed "
             "for 3 s with nobody ahead."
         )
-    elif (desired["free"] < 0.1 * desired["drivers"])[desired["mean_mps"].notna()].any():
-        warnings.append("Under a tenth of the drivers drove freely: desired speeds are in doubt.")
+    elif congested(drivers):
+        warnings.append(
+            f"Only {drivers['free'].sum():,} of {len(drivers):,} drivers drove freely, as in "
+            "congestion, so the desired speeds may be far too low. Measure them in light traffic, "
+            "or use the speed limit."
+        )
+    if len(demand.arrivals) and duration_s < SHORTEST_COUNT_S:
+        warnings.append(f"Arrivals over {duration_s:.0f} s are too few to give an hourly flow.")
     if (lost := demand.vehicles - demand.there_at_start - len(demand.arrivals)) > 0:
         warnings.append(f"Tracks that were not seen to enter, and are no arrivals: {lost:,}.")
     if demand.named_by == "directions":

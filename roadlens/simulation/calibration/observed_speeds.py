@@ -16,8 +16,9 @@ STRAIGHT_RAD = np.radians(10)
 SLOWEST_FREE_MPS = 3.0
 OF_OWN_TOP = 0.95  # a driver who was seen faster elsewhere is not at the desired speed
 FEWEST_FREE = 5
+LEAST_FREE_SHARE, MOST_ON_ONE_DRIVER = 0.25, 0.25
 _DRIVERS = {"track_id": str, "kind": str, "speed_mps": float, "free": bool}
-_SUMMARY = ("kind", "drivers", "free", "mean_mps", "sd_mps", "median_mps", "p85_mps")
+_SUMMARY = ("kind", "drivers", "free", "mean_mps", "sd_mps", "median_mps", "p85_mps", "note")
 
 
 def driver_speeds(tracks: Trajectories) -> pd.DataFrame:
@@ -67,15 +68,25 @@ def speed_distribution(speed_mps: np.ndarray, free: np.ndarray) -> tuple[np.ndar
     return speed_mps[order], -np.diff(np.r_[1.0, faster[:-1], 0.0])
 
 
+def congested(drivers: pd.DataFrame) -> bool:
+    """Then even those with room ahead keep to the speed of the jam, whatever their kind."""
+    return bool(drivers["free"].sum() < LEAST_FREE_SHARE * len(drivers))
+
+
 def desired_speeds(drivers: pd.DataFrame) -> pd.DataFrame:
     """By kind of vehicle; blank where too few drove freely."""
     rows = []
     for kind, group in drivers.groupby("kind"):
-        free, figures = group["free"].to_numpy(), [np.nan] * 4
+        free, figures, note = group["free"].to_numpy(), [np.nan] * 4, "too few drove freely"
         if free.sum() >= FEWEST_FREE:
             speeds, shares = speed_distribution(group["speed_mps"].to_numpy(), free)
             mean = speeds @ shares
             quantiles = speeds[shares.cumsum().searchsorted([0.5, 0.85])]
             figures = [mean, np.sqrt((speeds - mean) ** 2 @ shares), *quantiles]
-        rows.append((kind, len(group), free.sum(), *figures))
+            note = ""
+            if congested(drivers):
+                note = "too low if traffic was congested"
+            elif shares.max() > MOST_ON_ONE_DRIVER:
+                note = f"one driver stands for {shares.max():.0%}"
+        rows.append((kind, len(group), free.sum(), *figures, note))
     return pd.DataFrame(rows, columns=_SUMMARY)

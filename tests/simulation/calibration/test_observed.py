@@ -49,6 +49,10 @@ def test_a_simulations_drivers_and_demand_come_back_from_positions(junction):
     found = observe(complete_trajectories(table[list(COLUMNS)]))
     assert found.desired_speeds["mean_mps"].item() == pytest.approx(1.15 * 50 / 3.6, rel=0.04)
     assert found.critical_gaps["mean_s"].iloc[0] == pytest.approx(6.0, rel=0.2)
+    # Simulated drivers move off before a gap opens, so only a lag must be as long as theirs.
+    shortest_s = found.gaps.query("accepted").groupby("lag")["gap_s"].min()
+    assert shortest_s[False] < 6.0 <= shortest_s[True]
+    assert not any("congestion" in warning for warning in found.warnings)
     assert set(found.gaps["direction"]) == {"northbound"}
     links = table.groupby("track_id", observed=True)["link_id"].agg(["first", "last"]).astype(str)
     arrivals = found.demand.arrivals.join(links, on="trip_id")
@@ -88,6 +92,19 @@ def test_a_lone_short_track_says_why_it_gives_nothing(kind):
     found = observe(complete_trajectories(pd.DataFrame(rows)))
     assert "lasts only 2.0 s" in found.warnings[0]
     assert found.gaps.empty and found.demand.arrivals.empty
+
+
+def test_the_heads_of_slow_platoons_are_not_trusted_for_a_desired_speed():
+    time_s = np.arange(0, 20, 0.5)
+    starts_s = np.add.outer(18 * np.arange(5), 2 * np.arange(5)).ravel()
+    cars = [
+        pd.DataFrame({"track_id": f"{start}", "time_s": time_s + start, "x_m": 8 * time_s})
+        for start in starts_s
+    ]
+    found = observe(complete_trajectories(pd.concat(cars).assign(y_m=0.0, kind="car")))
+    assert "congested" in found.desired_speeds["note"].item()
+    assert any("Only 5 of 25 drivers" in warning for warning in found.warnings)
+    assert any("hourly flow" in warning for warning in found.warnings)
 
 
 def consistent_drivers(seed, count):

@@ -180,9 +180,11 @@ def drivers_with(time_gaps_s, swing):
 
 
 def test_the_population_is_the_typical_driver_not_the_closest():
-    fitted = fit_population(drivers_with([0.6, 0.9, 1.4, 2.1, 3.0], swing=8.0), "idm")
-    steady_gap = (fitted["s0"] + 10 * fitted["T"]) / math.sqrt(1 - (10 / fitted["v0"]) ** 4)
-    assert steady_gap == pytest.approx(17 / math.sqrt(1 - 0.5**4), rel=0.05)
+    fitting = fitting_of(drivers_with([0.6, 0.9, 1.4, 2.1, 3.0], swing=8.0), "idm")
+    point, middle = fitting.population_point(np.arange(5)), fitting.episodes.only([2])
+    gaps = fitting.gaps(fitting.episodes, point)
+    assert gaps.mean() == pytest.approx(middle.rows["gap"].mean(), rel=0.03)
+    assert fitting.space.values(point) == pytest.approx(list(TRUTH.values()), rel=0.2)
 
 
 def test_where_nobody_halts_the_standing_gap_stays_near_its_default():
