@@ -10,6 +10,7 @@ from roadlens.core.compiled import map_in_threads
 from roadlens.core.errors import InputError
 from roadlens.core.progress import progress
 from roadlens.simulation.calibration.pair_fits import Fitting, fitting_of
+from roadlens.simulation.micro import laws
 
 # With many drivers, half of them are enough to fit to.
 MANY_DRIVERS, FOLDS_OF_MANY, FOLDS_OF_FEW = 40, 2, 4
@@ -38,9 +39,13 @@ def league_table(
     fold_count = FOLDS_OF_MANY if count >= MANY_DRIVERS else FOLDS_OF_FEW
     folds = (random.permutation(count) % fold_count)[drivers[0]]
     rows, errors = [], []
+    # A delayed model starts on the record, which is a help that all must then have.
+    lead_in_s = max(laws.model(name).reaction_s for name in models) if reaction_s is None else 0.0
     with progress("Comparing models", len(models)) as advance:
         for name in models:
-            fitting = fitting_of(series, name, seed=seed, reaction_s=reaction_s)
+            fitting = fitting_of(
+                series, name, seed=seed, reaction_s=reaction_s, lead_in_s=lead_in_s
+            )
             row, held_out = _entry(fitting, folds)
             rows.append(row)
             errors.append(held_out)

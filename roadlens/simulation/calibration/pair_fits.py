@@ -68,12 +68,17 @@ class PairFits:
 
 
 def fitting_of(
-    series: pd.DataFrame, model_name: str, *, seed: int = 0, reaction_s: float | None = None
+    series: pd.DataFrame,
+    model_name: str,
+    *,
+    seed: int = 0,
+    reaction_s: float | None = None,
+    lead_in_s: float = 0.0,
 ) -> Fitting:
     """`series` has `pair` and following_pairs.SERIES. The delay is the model's, unless given."""
     model = laws.model(model_name)
     reaction_s = model.reaction_s if reaction_s is None else reaction_s
-    episodes = episodes_of(series, reaction_s, seed)
+    episodes = episodes_of(series, reaction_s, seed, lead_in_s)
     return Fitting(model.name, reaction_s, episodes, space_of(model, episodes.rows), seed)
 
 

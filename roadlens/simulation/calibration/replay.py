@@ -25,7 +25,7 @@ _CAR = (
     CREEPING_MPS2,
 )
 _FIELDS = "time step gap speed leader_speed leader_acceleration random weight"
-ROW = np.dtype([*((name, "f8") for name in _FIELDS.split()), ("delay", "i8")])
+ROW = np.dtype([*((name, "f8") for name in _FIELDS.split()), ("delay", "i8"), ("lead_in", "i8")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +52,14 @@ class Episodes:
         return np.add.reduceat(values, self.bounds[:-1], axis=-1)
 
 
-def episodes_of(series: pd.DataFrame, reaction_s: float, seed: int) -> Episodes:
-    """From `pair` and SERIES, with each pair's rows in order of time."""
+def episodes_of(
+    series: pd.DataFrame, reaction_s: float, seed: int, lead_in_s: float = 0.0
+) -> Episodes:
+    """From `pair` and SERIES, with each pair's rows in order of time.
+
+    For its first reaction time a follower acts on what it saw before the record began, so it
+    keeps to the recorded speed. It does so for `lead_in_s`, if that is longer.
+    """
     if not len(series):
         raise InputError(
             "No vehicle follows another for long enough to fit a model",
@@ -74,7 +80,9 @@ def episodes_of(series: pd.DataFrame, reaction_s: float, seed: int) -> Episodes:
         # Every candidate meets the same draws, so that a random law has a repeatable error.
         rows["random"] = random.random(len(rows))
         rows["weight"] = 1 / np.linalg.norm(rows["gap"])
-        rows["delay"] = np.rint(reaction_s / np.median(steps[joined])) if joined.any() else 0
+        step_s = np.median(steps[joined]) if joined.any() else np.inf
+        rows["delay"] = np.rint(reaction_s / step_s)
+        rows["lead_in"] = np.rint(max(reaction_s, lead_in_s) / step_s)
         parts.append(rows)
     return _joined(list(names), parts)
 
@@ -146,8 +154,7 @@ def _replay(
                 # NaN from a law is the hardest braking; 1 g keeps a wild law's errors finite.
                 intentions[now, i] = min(wanted, 9.81) if wanted > -max_braking else -max_braking
                 wanted, before = intentions[then, i], s.speed
-                # For one reaction time it acts on what it saw before the record began.
-                if k - start <= row.delay:
+                if k - start <= row.lead_in:
                     wanted = (row.speed - before) / dt
                 elif before < creeping_mps and wanted < creeping_mps2:
                     wanted = max(-1.001 * before / dt, -max_braking)

@@ -190,3 +190,14 @@ def test_the_population_is_the_typical_driver_not_the_closest():
 def test_where_nobody_halts_the_standing_gap_stays_near_its_default():
     fitted = fit_population(drivers_with([0.9, 1.4, 2.1], swing=1.0), "idm")
     assert fitted["s0"] == pytest.approx(2.0, rel=0.25)
+
+
+def test_no_model_has_a_longer_start_on_the_record_than_another():
+    # The follower obeys the law only after 0.4 s, which is as long as chandler's delay.
+    def lurching():
+        calls = iter([-6.0, -6.0])
+        return lambda *seen: next(calls, idm(*seen))
+
+    series = pd.concat([synthetic(name, lurching()).head(60) for name in "ab"])
+    table = league_table(series, ["idm", "chandler"]).set_index("model")
+    assert table.loc["idm", "held_out_error"] < 1e-3
