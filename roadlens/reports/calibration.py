@@ -105,10 +105,11 @@ def _search_chart(found: Calibration, method: str) -> Figure:
     with charts.chart(height_in=2.6) as figure:
         axes = figure.subplots()
         colours = {"screening": charts.GREY, "search": charts.BLUE, "choice": charts.GREEN}
+        colours["refinement"] = charts.INK
         for stage, rows in found.evaluations.groupby("stage", sort=False):
             label = str(stage).capitalize()
             axes.scatter(rows["evaluation"], rows["loss"], s=10, c=colours[str(stage)], label=label)
         axes.axhline(found.loss_before, color=charts.ORANGE, label="Before")
         axes.set(xlabel="Evaluation", ylabel="Misfit on the fitting data", ylim=(0, None))
-        figure.legend(loc="outside upper right", ncols=4)
+        figure.legend(loc="outside upper right", ncols=5)
         return charts.to_block(figure, f"Method: {method}. The final choice is on fresh seeds.")

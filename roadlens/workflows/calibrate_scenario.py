@@ -19,7 +19,7 @@ from roadlens.ingest.scenario_files import read_scenario, write_scenario
 from roadlens.reports.calibration import calibration_page
 from roadlens.simulation.calibration.scenario_fit import Calibration, Effort, fit_scenario
 from roadlens.simulation.calibration.scenario_parameters import Bounds
-from roadlens.simulation.calibration.scenario_runs import Journal
+from roadlens.simulation.calibration.scenario_runs import JOURNAL_FORMAT, Journal
 from roadlens.simulation.calibration.targets import MEASURES, Target
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
@@ -179,7 +179,13 @@ def _fingerprint(
 ) -> str:
     """Of all that an evaluation rests on besides its values and seeds."""
     entries = [entry.model_dump(mode="json") for entry in settings.observations]
-    about = [__version__, entries, [t.period for t in fitting], [sha256_of(p) for p in files]]
+    about = [
+        __version__,
+        JOURNAL_FORMAT,
+        entries,
+        [t.period for t in fitting],
+        [sha256_of(p) for p in files],
+    ]
     return hashlib.sha256(json.dumps(about).encode()).hexdigest()[:16]
 
 

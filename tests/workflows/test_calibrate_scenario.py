@@ -43,13 +43,13 @@ def test_demand_is_recovered_and_an_interrupted_run_ends_the_same(file, tmp_path
     assert whole["evaluations"] == 14
     assert len({seed for seeds in whole["seeds"].values() for seed in seeds}) == 4
     fitted = read_scenario(tmp_path / "whole/calibrated.yaml")
-    # In the two minutes that are fitted to, each vehicle is 30 an hour.
-    assert fitted.flows[0].vehicles_per_hour[0] == pytest.approx(600, abs=2 * 30)
+    # In the two minutes that are fitted to, a count moves in halves of a vehicle: 15 an hour.
+    assert fitted.flows[0].vehicles_per_hour[0] == pytest.approx(600, abs=15)
 
-    def add_until_stopped(self, key, misfits, add=Journal.add):
+    def add_until_stopped(self, key, errors, add=Journal.add):
         if len(self.known) == 9:
             raise KeyboardInterrupt
-        add(self, key, misfits)
+        add(self, key, errors)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Journal, "add", add_until_stopped)
@@ -62,20 +62,39 @@ def test_demand_is_recovered_and_an_interrupted_run_ends_the_same(file, tmp_path
     pd.testing.assert_frame_equal(*tables)
 
 
-def test_a_hidden_desired_speed_comes_back_from_trajectories(file):
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_hidden_desired_speed_comes_back_from_trajectories(file, seed):
     scenario, parts = read_scenario(file.parent / "road.yaml"), []
     hidden = scenario.changed(vehicle_types={"car": {"speed_factor": 0.75}})
     Simulation(hidden, seed=99, conflicts=False, on_trajectories=parts.append).run()
     found = calibrate_scenario(
         scenario,
         joined(parts, parts[0]),
-        budget=26,
+        budget=12,
         parameters={"speed_factor": (0.6, 1.2)},
+        seed=seed,
         validation_runs=1,
         measures=["speeds", "travel_times"],
     )
-    assert found.values["speed_factor"] == pytest.approx(0.75, rel=0.06), found.evaluations
+    assert found.values["speed_factor"] == pytest.approx(0.75, rel=0.02), found.evaluations
     assert (found.before.passed, found.after.passed) == (False, True)
+
+
+def test_screening_drops_a_parameter_that_moves_nothing(file):
+    scenario, parts = read_scenario(file.parent / "road.yaml"), []
+    hidden = scenario.changed(vehicle_types={"car": {"speed_factor": 0.75}})
+    Simulation(hidden, seed=99, conflicts=False, on_trajectories=parts.append).run()
+    found = calibrate_scenario(
+        scenario,
+        joined(parts, parts[0]),
+        budget=36,
+        parameters={"clearance_s": None, "speed_factor": None},  # the road has no junction
+        validation_runs=1,
+        measures=["speeds"],
+    )
+    assert found.parameters["status"].tolist() == ["kept: little effect", "fitted"]
+    assert found.values == pytest.approx({"clearance_s": 1.0, "speed_factor": 0.75}, rel=0.02)
+    assert found.scenario.behaviour == scenario.behaviour
 
 
 @pytest.mark.parametrize(

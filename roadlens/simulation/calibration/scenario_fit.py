@@ -1,14 +1,16 @@
 """Fit a scenario to targets: screen, search, choose on fresh seeds, and validate on others."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from roadlens.core.errors import InputError
-from roadlens.core.progress import progress
+from roadlens.core.progress import Advance, progress
 from roadlens.core.search import minimise
 from roadlens.simulation.calibration.scenario_checks import Checked, checked
 from roadlens.simulation.calibration.scenario_parameters import (
@@ -17,16 +19,26 @@ from roadlens.simulation.calibration.scenario_parameters import (
     parameters_of,
     with_values,
 )
-from roadlens.simulation.calibration.scenario_runs import Journal, Trial, Values, misfits_of
+from roadlens.simulation.calibration.scenario_runs import (
+    Journal,
+    Residuals,
+    Trial,
+    Values,
+    residuals_of,
+)
+from roadlens.simulation.calibration.scenario_surface import surface_minimum
 from roadlens.simulation.calibration.sensitivity import elementary_effects
-from roadlens.simulation.calibration.targets import Target
+from roadlens.simulation.calibration.targets import Target, size_of
 from roadlens.simulation.calibration.validation import Thresholds
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
 
 SCREENING_SHARE, FEWEST_WALKS, MOST_WALKS = 0.25, 3, 8
 NEGLIGIBLE = 0.1  # of the strongest parameter's effect
-MOST_FINALISTS = 4
+MOST_FINALISTS, MOST_REFINEMENTS = 4, 3
+# Moving a parameter over its whole range costs a misfit of 1 in a survey this long, and less in a
+# longer one. So what the data cannot determine stays near the scenario's own value.
+PULL_S = 15.0
 AT_BOUND = 0.02
 
 
@@ -75,37 +87,28 @@ def fit_scenario(
         cause = f"there is nothing to {'validate on' if share.sum() else 'fit to'} in its period"
         raise InputError(cause, remedy="check the periods, zero_s, measures and weights")
     share, seeds, journal = share / share.sum(), _seeds(effort), journal or Journal(None)
-    parameters = parameters_of(prepared.scenario, asked, counted="counts" in names)
-    trial, log = Trial(prepared, fitting), list[dict[str, object]]()
+    giving_way = bool(prepared.roadway.foes["gives_way"].any())
+    parameters = parameters_of(
+        prepared.scenario, asked, counted="counts" in names, giving_way=giving_way
+    )
     with progress("Calibrating", effort.budget) as advance:
-
-        def misfits(stage: str, batch: Sequence[Values]) -> np.ndarray:
-            own = seeds["choice" if stage == "choice" else "search"]
-            found = misfits_of(trial, batch, own, journal, advance)
-            for values, loss in zip(batch, found @ share, strict=True):
-                log.append({"evaluation": len(log) + 1, "stage": stage, "loss": loss, **values})
-            return found
-
-        table = _screened(parameters, effort, share, lambda batch: misfits("screening", batch))
+        tried = _Evaluations(Trial(prepared, fitting), names, share, seeds, journal, advance)
+        table = _screened(parameters, effort, share, partial(tried.misfits, "screening"))
         free = [
             p for p, status in zip(parameters, table["status"], strict=True) if status == "fitted"
         ]
-        finalists = int(np.clip(effort.budget // 15, 1, MOST_FINALISTS))
-        points, losses = minimise(
-            lambda batch: misfits("search", _values(free, batch)) @ share,
-            np.clip([(p.start - p.low) / (p.high - p.low) for p in free], 0, 1),
-            budget=effort.budget - len(log) - finalists - 1,
-            method=effort.method,
-            seed=effort.seed,
-        )
-        # The least of many noisy losses is partly luck, so the best few meet again on other seeds.
-        # One of them is the mean of the best fifth, in which much of that luck cancels.
-        ranked = points[np.argsort(losses, kind="stable")]
-        best = np.vstack([ranked[:1], ranked[: len(ranked) // 5 + 1].mean(0), ranked[1:]])
-        candidates: list[Values] = [{}, *_values(free, best[:finalists])]
-        final = misfits("choice", candidates) @ share
+        start = np.clip([(p.start - p.low) / (p.high - p.low) for p in free], 0, 1)
+        surveyed_s = sum(target.period[1] - target.period[0] for target in fitting)
+
+        def pull(points: np.ndarray) -> np.ndarray:
+            return PULL_S / surveyed_s * np.sum((points - start) ** 2, axis=-1)
+
+        finalists = _finalists(tried, free, start, pull, effort)
+        candidates: list[Values] = [{}, *_values(free, finalists)]
+        final = tried.misfits("choice", candidates) @ share
+    judged = final + np.r_[0, pull(finalists)]
     allowed = all(p.low <= p.start <= p.high for p in free)
-    winner = int(final.argmin()) if allowed else 1 + int(final[1:].argmin())
+    winner = int(judged.argmin()) if allowed else 1 + int(judged[1:].argmin())
     scenario = with_values(prepared.scenario, candidates[winner])
     table.insert(2, "after", [candidates[winner].get(p.name, p.start) for p in parameters])
     place = (table["after"] - table["low"]) / (table["high"] - table["low"])
@@ -125,8 +128,74 @@ def fit_scenario(
         warnings.append(f"Fitted, but with no data to validate on: {', '.join(sorted(unchecked))}.")
     losses_of_choice = float(final[0]), float(final[winner])
     return Calibration(
-        scenario, table, pd.DataFrame(log), before, after, *losses_of_choice, seeds, warnings
+        scenario, table, pd.DataFrame(tried.log), before, after, *losses_of_choice, seeds, warnings
     )
+
+
+@dataclass(eq=False)
+class _Evaluations:
+    trial: Trial
+    names: list[str]  # of each target's measures in turn
+    share: np.ndarray
+    seeds: dict[str, list[int]]
+    journal: Journal
+    advance: Advance
+    log: list[dict[str, object]] = field(default_factory=list)
+    residuals: list[Residuals] = field(default_factory=list)
+
+    def misfits(self, stage: str, batch: Sequence[Values]) -> np.ndarray:
+        """A row for each set of values, and a column for each measure."""
+        seeds = self.seeds["choice" if stage == "choice" else "search"]
+        found = residuals_of(self.trial, batch, seeds, self.journal, self.advance)
+        self.residuals += found
+        misfits = np.array([self.sizes(each) for each in found])
+        for values, loss in zip(batch, misfits @ self.share, strict=True):
+            self.log.append(
+                {"evaluation": len(self.log) + 1, "stage": stage, "loss": loss, **values}
+            )
+        return misfits
+
+    def sizes(self, errors: Sequence[ArrayLike]) -> list[float]:
+        return [size_of(n, np.asarray(e)) for n, e in zip(self.names, errors, strict=True)]
+
+
+def _finalists(
+    tried: _Evaluations,
+    free: Sequence[Parameter],
+    start: np.ndarray,
+    pull: Callable[[np.ndarray], np.ndarray],
+    effort: Effort,
+) -> np.ndarray:
+    """Points that are to meet on fresh seeds, since the least of many losses is partly luck."""
+    first = len(tried.log)
+    count = min(2 + effort.budget // 60, MOST_FINALISTS) if effort.budget >= 10 else 1
+    refinements = min(effort.budget // 6, MOST_REFINEMENTS)
+
+    def losses_of(stage: str, points: np.ndarray) -> np.ndarray:
+        return tried.misfits(stage, _values(free, points)) @ tried.share + pull(points)
+
+    points, losses = minimise(
+        partial(losses_of, "search"),
+        start,
+        budget=effort.budget - first - refinements - count - 1,
+        method=effort.method,
+        seed=effort.seed,
+    )
+    ranked = points[np.argsort(losses, kind="stable")]
+    estimate = good = ranked[: len(ranked) // 5 + 1].mean(0)
+    cuts = np.cumsum([len(errors) for errors in tried.residuals[0]])[:-1]
+
+    def predicted(point: np.ndarray, errors: np.ndarray) -> float:
+        return float(tried.sizes(np.split(errors, cuts)) @ tried.share + pull(point))
+
+    for left in range(refinements, -1, -1):
+        errors = np.array([np.concatenate(each) for each in tried.residuals[first:]])
+        estimate = surface_minimum(points, errors, estimate, predicted)
+        if left:
+            points = np.vstack([points, estimate])
+            losses = np.r_[losses, losses_of("refinement", estimate[None])]
+    best = points[np.argsort(losses, kind="stable")]
+    return np.vstack([best[0], estimate, good, *best[1:2]])[:count]
 
 
 def _seeds(effort: Effort) -> dict[str, list[int]]:

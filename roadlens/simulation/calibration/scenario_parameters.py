@@ -30,8 +30,12 @@ RULES: dict[str, Bounds] = {
     "kerb_bias_mps2": (0.0, 1.0),
     "safe_braking_mps2": (2.0, 6.0),
     "clearance_s": (0.0, 3.0),
+    "sight_m": (3.0, 30.0),
 }
 _BY_DEFAULT = ("speed_factor", "T", "tau", "a", "b", "s0", "critical_gap_s")
+# They set how much drivers slow at a line and how long they wait, and so the delay at a junction.
+_GIVING_WAY = ("sight_m", "clearance_s")
+_RULE_LIMITS = {"safe_braking_mps2": (0.1, 10.0), "sight_m": (0.5, 500.0)}
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,16 @@ class Parameter:
 
 
 def parameters_of(
-    scenario: Scenario, asked: Mapping[str, Bounds | None], *, counted: bool
+    scenario: Scenario,
+    asked: Mapping[str, Bounds | None],
+    *,
+    counted: bool,
+    giving_way: bool = False,
 ) -> list[Parameter]:
     """Those asked for; or else the main ones of drivers, and demand if traffic was `counted`."""
     if not asked:
         names = [name for name in _BY_DEFAULT if _holders(scenario, name)]
+        names += _GIVING_WAY * giving_way
         asked = dict.fromkeys(names + ["demand"] * (counted and bool(_streams(scenario, "demand"))))
     return [_parameter(scenario, name, bounds) for name, bounds in asked.items()]
 
@@ -93,7 +102,7 @@ def _parameter(scenario: Scenario, name: str, bounds: Bounds | None) -> Paramete
         start, usual, limits = 1.0, USUAL["demand"], (0.0, 20.0)
     elif name in RULES:
         start, usual = getattr(scenario.behaviour, name), RULES[name]
-        limits = (0.1 if name == "safe_braking_mps2" else 0.0, 10.0)
+        limits = _RULE_LIMITS.get(name, (0.0, 10.0))
     elif holders := _holders(scenario, name):
         start = typical(_value(scenario, holders[0], key))
         limits = _limits(scenario, holders[0], key)

@@ -14,14 +14,18 @@ from roadlens.core.spreading import spread
 from roadlens.core.trajectories import Trajectories
 from roadlens.simulation.calibration.scenario_parameters import is_demand, with_values
 from roadlens.simulation.calibration.scenario_tracks import joined
-from roadlens.simulation.calibration.targets import Readings, Target, misfit, pooled
+from roadlens.simulation.calibration.targets import Readings, Target, pooled, residuals
+from roadlens.simulation.micro.engine import Engine
 from roadlens.simulation.micro.network_changes import scenario_network
 from roadlens.simulation.micro.preparation import Prepared, prepare
-from roadlens.simulation.micro.simulation import Simulation
+from roadlens.simulation.micro.results.tracks import as_trajectories
+from roadlens.simulation.micro.simulation import RECORD_STEP_S, Simulation
 from roadlens.simulation.micro.trip_making import trip_maker
 
 Values = Mapping[str, float]
+Residuals = list[list[float]]  # for each measure of each target
 SHORTEST_INTERVAL_S, MOST_INTERVALS = 30.0, 120
+JOURNAL_FORMAT = 2  # a journal of another format is not resumed
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +37,14 @@ class Trial:
 
     def __call__(self, task: tuple[Values, int]) -> list[Readings]:
         values, seed = task
+        prepared = self._prepared(values)
+        if all(target.needs_tracks for target in self.targets):
+            alone = _tracks_alone(prepared, seed)
+            return [target.measure(None, alone) for target in self.targets]
         parts: list[Trajectories] = []
         recording = any(target.needs_tracks for target in self.targets)
         simulation = Simulation(
-            self._prepared(values),
+            prepared,
             seed=seed,
             conflicts=False,
             on_trajectories=parts.append if recording else None,
@@ -64,8 +72,6 @@ class Trial:
         interval_s = SHORTEST_INTERVAL_S * np.ceil(
             (end_s - start_s) / SHORTEST_INTERVAL_S / MOST_INTERVALS
         )
-        if all(target.needs_tracks for target in self.targets):
-            interval_s = end_s
         times = {"warm_up_s": start_s, "duration_s": end_s, "interval_s": float(interval_s)}
         scenario = scenario.model_copy(update=times | {"until_empty": False})
         return replace(prepared, scenario=scenario, _maker=maker)
@@ -82,22 +88,22 @@ class Trial:
 
 
 class Journal:
-    """Misfits by values and seeds, a line each. A search that is repeated finds them here."""
+    """Residuals by values and seeds, a line each. A search that is repeated finds them here."""
 
     def __init__(self, path: Path | None) -> None:
-        self._path, self.known = path, dict[str, list[float]]()
+        self._path, self.known = path, dict[str, Residuals]()
         if path and path.is_file():
             whole = path.read_bytes().rpartition(b"\n")[0]
             for line in whole.splitlines():
                 with suppress(ValueError, TypeError):  # a line that a crash has torn
-                    key, misfits = json.loads(line)
-                    self.known[key] = misfits
+                    key, errors = json.loads(line)
+                    self.known[key] = errors
             self._append("")
         self.resumed = len(self.known)
 
-    def add(self, key: str, misfits: list[float]) -> None:
-        self.known[key] = misfits
-        self._append(json.dumps([key, misfits]))
+    def add(self, key: str, errors: Residuals) -> None:
+        self.known[key] = errors
+        self._append(json.dumps([key, errors]))
 
     def _append(self, line: str) -> None:
         if self._path:
@@ -105,19 +111,29 @@ class Journal:
                 file.write(line + "\n")
 
 
-def misfits_of(
+def residuals_of(
     trial: Trial, batch: Sequence[Values], seeds: Sequence[int], journal: Journal, advance: Advance
-) -> np.ndarray:
-    """A row for each set of values. All get the same seeds, so they meet the same traffic."""
+) -> list[Residuals]:
+    """For each set of values. All get the same seeds, so they meet the same traffic."""
     keys = [json.dumps([dict(values), list(seeds)]) for values in batch]
     new = {key: values for key, values in zip(keys, batch, strict=True) if key not in journal.known}
     advance(len(batch) - len(new))
     with spread(trial, [(values, seed) for values in new.values() for seed in seeds]) as runs:
         for key in new:
             compared = trial.compared([next(runs) for _ in seeds])
-            journal.add(key, [misfit(name, seen, made) for _, name, seen, made in compared])
+            journal.add(key, [residuals(*each[1:]).round(5).tolist() for each in compared])
             advance(1)
-    return np.array([journal.known[key] for key in keys])
+    return [journal.known[key] for key in keys]
+
+
+def _tracks_alone(prepared: Prepared, seed: int) -> Trajectories:
+    """What a `Simulation` records, without its tables, which cost more than a short run does."""
+    scenario, step_s, trips = prepared.scenario, prepared.behaviour.step_s, prepared.trips(seed)
+    engine = Engine(prepared.roadway, trips, prepared.behaviour, prepared.roadside, seed=seed)
+    engine.run_until(scenario.warm_up_s)
+    engine.record_every = max(1, round(RECORD_STEP_S / step_s))
+    engine.run_until(scenario.duration_s)
+    return as_trajectories(engine.take_states(), prepared.roadway, trips, step_s)
 
 
 def _times_signals(prepared: Prepared) -> bool:

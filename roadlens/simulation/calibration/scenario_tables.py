@@ -23,7 +23,8 @@ class TableTarget:
     rows: pd.DataFrame
     needs_tracks: bool = False
 
-    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
+    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
+        assert run is not None
         values = np.full(len(self.rows), np.nan)
         for (measure, place, at_detector), own in self.rows.groupby(
             ["measure", "place", "detector"]

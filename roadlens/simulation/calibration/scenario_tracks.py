@@ -10,10 +10,15 @@ from scipy.spatial import KDTree
 from roadlens.core.errors import InputError
 from roadlens.core.trajectories import Trajectories
 from roadlens.core.units import SECONDS_PER_HOUR
-from roadlens.safety.conflicts import ConflictSettings, find_conflicts
+from roadlens.safety.collision_courses import ROUNDING_S, collision_courses
+from roadlens.safety.conflict_settings import PROJECTIONS
+from roadlens.safety.encounters import MEASURES as ENCOUNTER_COLUMNS
+from roadlens.safety.encounters import close_spells, measure_encounters, merge_spells
+from roadlens.safety.encroachment import passage_room
+from roadlens.safety.event_checks import joined_across_breaks
 from roadlens.safety.following_pairs import following_pairs
 from roadlens.safety.leaders import headways
-from roadlens.safety.motion import common_clock, motion_of
+from roadlens.safety.motion import Motion, common_clock, motion_of
 from roadlens.simulation.calibration.targets import Period, Readings, usable
 from roadlens.simulation.micro.results.run import Run
 from roadlens.simulation.micro.roadway import Roadway
@@ -25,6 +30,9 @@ OFF_ROAD_M, HEADING_WEIGHT_M = 7.0, 6.0
 LEAST_STRETCH_M, WHOLE_PASS, LEAST_PASSES = 10.0, 0.8, 2
 STANDING_MPS, QUEUE_GAP_M = 1.4, 2.5
 PROBE_MEASURES = ("speeds", "travel_times", "top_speeds")
+_ALONG_PATHS = PROJECTIONS.index("path")
+
+Rows = dict[str, np.ndarray]  # plain arrays, as a search measures hundreds of runs
 
 
 class View:
@@ -37,7 +45,7 @@ class View:
         self.link_ids = roadway.network.links["link_id"].to_numpy(str)
         steps_s = np.diff(observed.column("time_s"))[observed.continues[:-1]]
         self.step_s = max(FINEST_STEP_S, float(np.median(steps_s)) if len(steps_s) else 0)
-        rows = self._placed(self._thinned(observed, (-np.inf, np.inf)))
+        rows = pd.DataFrame(self._placed(self._thinned(observed, (-np.inf, np.inf))))
         self.off_road = float(1 - rows["near"].mean()) if len(rows) else 1.0
         if self.off_road > 0.5:
             raise InputError(
@@ -54,15 +62,18 @@ class View:
         tracks = self._thinned(tracks, period)
         rows = self._placed(tracks)
         low, high = self._seen[:, rows["link"]]
-        inside = (rows["near"] & rows["along_m"].between(low - 1, high + 1)).to_numpy()
-        tracks, rows = tracks.select(inside), rows[inside]
+        inside = rows["near"] & (rows["along_m"] >= low - 1) & (rows["along_m"] <= high + 1)
+        if not inside.all():
+            tracks, rows = tracks.select(inside), _only(rows, inside)
         readings = self._on_links(rows, period)
-        top = rows.groupby("track")["speed_mps"].max()
-        readings["top_speeds"] = top[top > STANDING_MPS]
-        if {"ttc", "drac", "conflicts"} & set(wanted):
-            readings |= _encounters(tracks)
+        top = np.zeros(rows["track"].max(initial=0) + 1)
+        np.maximum.at(top, rows["track"], rows["speed_mps"])
+        readings["top_speeds"] = pd.Series(top[top > STANDING_MPS])
+        meeting = {"ttc", "drac", "conflicts"} & set(wanted)
+        motion = motion_of(tracks) if len(tracks) and (meeting or "headways" in wanted) else None
+        if meeting:
+            readings |= _encounter_readings(motion, tracks)
         if "headways" in wanted:
-            motion = motion_of(tracks) if len(tracks) else None
             found = headways(motion, common_clock(motion))[:, 3] if motion else np.empty(0)
             readings["headways"] = pd.Series(found, dtype=float)
         return readings
@@ -71,34 +82,31 @@ class View:
         time_s, track = tracks.column("time_s"), tracks.track_codes
         slot = np.floor(time_s / self.step_s + 1e-3)
         first = (np.diff(slot, prepend=np.nan) != 0) | (np.diff(track, prepend=-1) != 0)
-        motor = ~tracks.table["kind"].isin(["pedestrian", "bicycle"]).to_numpy()
+        motor = ~tracks.table["kind"].array.isin(["pedestrian", "bicycle"])
         return tracks.select(first & motor & (time_s >= period[0]) & (time_s < period[1]))
 
-    def _placed(self, tracks: Trajectories) -> pd.DataFrame:
+    def _placed(self, tracks: Trajectories) -> Rows:
         heading = tracks.column("heading_rad")
         facing = HEADING_WEIGHT_M * np.c_[np.cos(heading), np.sin(heading)]
         points = np.c_[np.column_stack(tracks.centres_m), facing]
         distance_m, mark = self._tree.query(points, distance_upper_bound=OFF_ROAD_M)
         mark = np.where(near := np.isfinite(distance_m), mark, 0)
         columns = {
-            "track": tracks.track_codes,
+            "track": tracks.track_codes.astype(int),
             "link": self._link[mark].astype(int),
             "along_m": self._along_m[mark],
             "plain": self._plain[mark],
             "near": near,
             "speed_mps": tracks.speed_mps,
         }
-        return pd.DataFrame(columns | {n: tracks.column(n) for n in ("time_s", "length_m")})
+        return columns | {name: tracks.column(name) for name in ("time_s", "length_m")}
 
-    def _on_links(self, rows: pd.DataFrame, period: Period) -> Readings:
+    def _on_links(self, rows: Rows, period: Period) -> Readings:
         length_m, middle_m = np.diff(self._stretch, axis=0)[0], self._stretch.mean(0)
-        links = np.flatnonzero(length_m >= LEAST_STRETCH_M)
-        rows = rows[rows["link"].isin(links)]
-        track, link, along_m, time_s, plain = (
-            rows[name].to_numpy() for name in ("track", "link", "along_m", "time_s", "plain")
-        )
+        measured, links = length_m >= LEAST_STRETCH_M, len(length_m)
         # A pass is a vehicle's stay on a link, without the junctions, where links are ambiguous.
-        track, link, along_m, time_s = track[plain], link[plain], along_m[plain], time_s[plain]
+        rows = _only(rows, measured[rows["link"]] & rows["plain"])
+        track, link, along_m, time_s = (rows[n] for n in ("track", "link", "along_m", "time_s"))
         begins = (np.diff(track, prepend=-1) != 0) | (np.diff(link, prepend=-1) != 0)
         begins |= np.diff(along_m, prepend=np.nan) < -LEAST_STRETCH_M
         first, last = np.flatnonzero(begins), np.flatnonzero(np.roll(begins, -1))
@@ -107,19 +115,29 @@ class View:
         whole = along_m[last] - along_m[first] >= WHOLE_PASS * length_m[on]
         whole &= time_s[first] > period[0] + self.step_s
         whole &= time_s[last] < period[1] - 1.5 * self.step_s
-        times = pd.Series((time_s[last] - time_s[first])[whole]).groupby(on[whole])
-        standing = rows[plain & (rows["speed_mps"] < STANDING_MPS)]
-        slot = np.floor(standing["time_s"] / self.step_s + 1e-3)
-        queue_m = (standing["length_m"] + QUEUE_GAP_M).groupby([standing["link"], slot]).sum()
-        counts = np.bincount(on[crossed], minlength=len(length_m))[links]
+        standing = _only(rows, rows["speed_mps"] < STANDING_MPS)
+        slot = np.floor(standing["time_s"] / self.step_s + 1e-3).astype(np.int64)
+        moments, moment = np.unique(slot * links + standing["link"], return_inverse=True)
+        queue_m = np.zeros(links)
+        taken_m = np.bincount(moment, standing["length_m"] + QUEUE_GAP_M)
+        np.maximum.at(queue_m, moments % links, taken_m)
+        counts, passes, positions = (
+            np.bincount(each, minlength=links) for each in (on[crossed], on[whole], link)
+        )
+        speeds_mps = np.bincount(link, rows["speed_mps"], links)
+        times_s = np.bincount(on[whole], (time_s[last] - time_s[first])[whole], links)
         readings = {
-            "counts": pd.Series(counts * SECONDS_PER_HOUR / (period[1] - period[0]), links),
-            "speeds": rows[plain].groupby("link")["speed_mps"].mean(),
-            "travel_times": times.mean(),
-            "queues": queue_m.groupby(level=0).max().reindex(links, fill_value=0.0),
-            "passes": times.size(),
+            "counts": (counts * SECONDS_PER_HOUR / (period[1] - period[0]), measured),
+            "speeds": (speeds_mps / positions.clip(1), positions > 0),
+            "travel_times": (times_s / passes.clip(1), passes > 0),
+            "queues": (queue_m, measured),
+            "passes": (passes, passes > 0),
         }
-        return {n: v.set_axis(self.link_ids[v.index.to_numpy(int)]) for n, v in readings.items()}
+        return {n: pd.Series(v[known], self.link_ids[known]) for n, (v, known) in readings.items()}
+
+
+def _only(rows: Rows, kept: np.ndarray) -> Rows:
+    return {name: column[kept] for name, column in rows.items()}
 
 
 @dataclass(eq=False)
@@ -130,7 +148,7 @@ class TrackTarget:
     view: View
     needs_tracks: bool = True
 
-    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
+    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
         assert tracks is not None
         return self.view.measure(tracks, self.period, list(self.observed))
 
@@ -155,7 +173,7 @@ class PairTarget:
     observed: Readings
     needs_tracks: bool = True
 
-    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
+    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
         assert tracks is not None
         return pair_readings(following_pairs(tracks).series, self.period)
 
@@ -179,14 +197,31 @@ def joined(parts: Sequence[Trajectories], like: Trajectories) -> Trajectories:
     return replace(parts[0], table=table.take(order).reset_index(drop=True))
 
 
-def _encounters(tracks: Trajectories) -> Readings:
-    events = pd.DataFrame({"ttc_s": [], "drac_mps2": []})
-    if len(tracks):
-        events = find_conflicts(tracks, ConflictSettings(ttc_s=ENCOUNTER_TTC_S, pet_s=0)).events
+def _encounters(motion: Motion, tracks: Trajectories) -> pd.DataFrame:
+    """The events of `find_conflicts` by TTC alone, without the indicators that cost the most."""
+    courses = collision_courses(motion, common_clock(motion), ENCOUNTER_TTC_S, _ALONG_PATHS)
+    spells = merge_spells(close_spells(courses, ENCOUNTER_TTC_S))
+    limits, room = (ENCOUNTER_TTC_S, 0.0), passage_room(motion)
+    found = measure_encounters(motion, courses, spells, limits, _ALONG_PATHS, False, room)
+    columns = dict(zip(ENCOUNTER_COLUMNS, found.T, strict=True))
+    faulty = (spells[:, 4] > 0) | (columns["ttc_s"] == 0) | (columns["pet_s"] < ROUNDING_S)
+    columns |= {"start_s": spells[:, 2], "end_s": spells[:, 3], "faulty": faulty}
+    unused = dict.fromkeys(("mttc_s", "psd", "tet_s", "tit_s2", "crash_potential_s"), 0.0)
+    track_of_piece = tracks.track_codes[motion.bounds[:-1]]
+    parts = pd.DataFrame(columns | unused)
+    events, _ = joined_across_breaks(parts, track_of_piece, ENCOUNTER_TTC_S)
+    return events[~events["faulty"].to_numpy(bool)]
+
+
+def _encounter_readings(motion: Motion | None, tracks: Trajectories) -> Readings:
+    ttc_s = drac_mps2 = np.empty(0)
+    if motion:
+        events = _encounters(motion, tracks)
+        ttc_s, drac_mps2 = events["ttc_s"].to_numpy(), events["drac_mps2"].to_numpy()
     return {
-        "ttc": events["ttc_s"].dropna(),
-        "drac": events["drac_mps2"][np.isfinite(events["drac_mps2"])],
-        "conflicts": pd.Series({f"TTC up to {ENCOUNTER_TTC_S:g} s": float(len(events))}),
+        "ttc": pd.Series(ttc_s[np.isfinite(ttc_s)]),
+        "drac": pd.Series(drac_mps2[np.isfinite(drac_mps2)]),
+        "conflicts": pd.Series({f"TTC up to {ENCOUNTER_TTC_S:g} s": float(len(ttc_s))}),
     }
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from roadlens.core.goodness_of_fit import GOOD_GEH, geh, wasserstein
+from roadlens.core.goodness_of_fit import GOOD_GEH, geh
 from roadlens.core.trajectories import Trajectories
 from roadlens.simulation.micro.results.run import Run
 
@@ -37,6 +37,7 @@ LEAST_SAMPLE = 5
 RELATIVE_ERROR, QUEUE_ERROR, SAMPLE_ERROR = 0.15, 0.5, 0.5
 SHORT_QUEUE_M = 15.0
 NO_SAMPLE = 4.0
+QUANTILES = 50
 
 
 class Target(Protocol):
@@ -47,8 +48,8 @@ class Target(Protocol):
     observed: Readings
     needs_tracks: bool
 
-    def measure(self, run: Run, tracks: Trajectories | None) -> Readings:
-        """The same measures of a simulation."""
+    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
+        """The same measures of a simulation: of its tracks if it needs them, else of the run."""
 
 
 def usable(readings: Readings, wanted: Sequence[str]) -> Readings:
@@ -63,27 +64,40 @@ def usable(readings: Readings, wanted: Sequence[str]) -> Readings:
 
 def pooled(name: str, observed: pd.Series, runs: Sequence[Readings]) -> pd.Series:
     """The runs' samples as one; or their mean at each observed place, 0 if nobody got through."""
-    values = pd.concat([run[name] for run in runs])
     if MEASURES[name].is_sample:
-        return values
-    return values.groupby(level=0).mean().reindex(observed.index).fillna(0.0)
+        return pd.Series(np.concatenate([run[name].to_numpy(float) for run in runs]))
+    values = np.array([run[name].reindex(observed.index).to_numpy(float) for run in runs])
+    return pd.Series(np.nansum(values, 0) / (~np.isnan(values)).sum(0).clip(1), observed.index)
 
 
 def misfit(name: str, observed: pd.Series, simulated: pd.Series) -> float:
     """Without a unit: 0 is a perfect match, and 1 is about the most that is usually accepted."""
+    return size_of(name, residuals(name, observed, simulated))
+
+
+def size_of(name: str, errors: np.ndarray) -> float:
+    """The mean difference between quantiles is the Wasserstein distance."""
+    return float(np.abs(errors).mean() if MEASURES[name].is_sample else np.sqrt(np.mean(errors**2)))
+
+
+def residuals(name: str, observed: pd.Series, simulated: pd.Series) -> np.ndarray:
+    """Simulated less observed, in the misfit's unit: at each place, or at a sample's quantiles."""
     seen, made = observed.to_numpy(float), simulated.to_numpy(float)
     if MEASURES[name].is_sample:
         if not len(made):
-            return NO_SAMPLE
+            return np.full(QUANTILES, NO_SAMPLE)
         scale = max(seen.std(), 0.1 * abs(seen.mean()), 1e-3) * SAMPLE_ERROR
-        return min(wasserstein(made, seen) / scale, NO_SAMPLE * 2)
+        errors = (_quantiles(made) - _quantiles(seen)) / scale
+        return errors.clip(-2 * NO_SAMPLE, 2 * NO_SAMPLE)
     if name == "counts":
-        errors = geh(made, seen) / GOOD_GEH
-    elif name == "conflicts":
+        return np.sign(made - seen) * geh(made, seen) / GOOD_GEH
+    if name == "conflicts":
         # The root of a Poisson count has a deviation of a half, so 1 is two deviations.
-        errors = np.sqrt(made) - np.sqrt(seen)
-    elif name == "queues":
-        errors = (made - seen) / (QUEUE_ERROR * max(seen.mean(), SHORT_QUEUE_M))
-    else:
-        errors = (made - seen) / (RELATIVE_ERROR * max(seen.mean(), 1e-3))
-    return float(np.sqrt(np.mean(errors**2)))
+        return np.sqrt(made) - np.sqrt(seen)
+    if name == "queues":
+        return (made - seen) / (QUEUE_ERROR * max(seen.mean(), SHORT_QUEUE_M))
+    return (made - seen) / (RELATIVE_ERROR * max(seen.mean(), 1e-3))
+
+
+def _quantiles(sample: np.ndarray) -> np.ndarray:
+    return np.sort(sample)[((np.arange(QUANTILES) + 0.5) / QUANTILES * len(sample)).astype(int)]

@@ -1,13 +1,18 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import wasserstein_distance
 
-from roadlens import make_scenario
+from roadlens import Simulation, make_scenario
 from roadlens.core.completion import complete_trajectories
 from roadlens.core.errors import InputError
+from roadlens.safety.conflicts import ConflictSettings, find_conflicts
 from roadlens.simulation.calibration.scenario_parameters import parameters_of, with_values
-from roadlens.simulation.calibration.scenario_tracks import View
+from roadlens.simulation.calibration.scenario_runs import Trial
+from roadlens.simulation.calibration.scenario_surface import surface_minimum
+from roadlens.simulation.calibration.scenario_tracks import View, joined, track_target
 from roadlens.simulation.calibration.sensitivity import elementary_effects
+from roadlens.simulation.calibration.targets import MEASURES, misfit
 from roadlens.simulation.micro.preparation import prepare
 
 
@@ -55,3 +60,37 @@ def test_tracks_are_measured_only_where_the_recording_saw_traffic():
     assert readings["travel_times"][link] == pytest.approx(10, abs=0.21)
     with pytest.raises(InputError, match="not on the scenario's roads"):
         View(roadway, cars(100, 200, aside_m=50))
+
+
+def test_a_trial_measures_what_the_simulator_and_the_conflict_engine_give():
+    ends = [("west", "east"), ("north", "south"), ("east", "north")]
+    flows = [{"origin": a, "destination": b, "vehicles_per_hour": 500} for a, b in ends]
+    times = {"duration_s": 120, "warm_up_s": 20, "behaviour": {"step_s": 0.2}}
+    scenario = make_scenario(network={"template": "crossroads"}, flows=flows, **times)
+    prepared, parts = prepare(scenario), []
+    Simulation(prepared, seed=3, conflicts=False, on_trajectories=parts.append).run()
+    tracks = joined(parts, parts[0])
+    target = track_target("", tracks, View(prepared.roadway, tracks), (20, 120), list(MEASURES))
+    events = find_conflicts(tracks, ConflictSettings(ttc_s=4, pet_s=0)).events
+    (readings,) = Trial(prepared, [target])(({}, 3))
+    assert len(events) > 5
+    for name, column in (("ttc", "ttc_s"), ("drac", "drac_mps2")):
+        assert sorted(readings[name]) == pytest.approx(sorted(events[column]))
+    for name, seen in target.observed.items():
+        assert sorted(readings[name].loc[seen.index]) == pytest.approx(sorted(seen)), name
+
+
+def test_the_misfit_of_a_sample_is_its_wasserstein_distance_in_half_deviations():
+    random = np.random.default_rng(0)
+    seen, made = pd.Series(random.normal(3, 0.5, 400)), pd.Series(random.uniform(1, 4, 900))
+    expected = wasserstein_distance(seen, made) / (seen.std() / 2)
+    assert misfit("ttc", seen, made) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_surface_sees_through_noise_that_misleads_the_best_point():
+    random = np.random.default_rng(0)
+    points, truth = random.random((150, 4)), np.array([0.3, 0.6, 0.5, 0.7])
+    residuals = (points - truth) @ random.normal(size=(4, 30)) + random.normal(0, 0.5, (150, 30))
+    best = points[np.linalg.norm(residuals, axis=1).argmin()]
+    found = surface_minimum(points, residuals, best, lambda _, errors: np.linalg.norm(errors))
+    assert np.abs(found - truth).max() < 0.04 < np.abs(best - truth).max()
