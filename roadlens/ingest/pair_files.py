@@ -70,6 +70,8 @@ def read_pairs(path: Source | Path, options: TrajectoryOptions | None = None) ->
     )
     _check_values(table)
     frame, warnings = table.frame.astype({"pair": str}), list(table.warnings)
+    if len(empty := frame.columns[frame.isna().all()]):
+        raise source.error(f"The column '{empty[0]}' is empty.", "Export it again with its values.")
     if blank := int(frame.isna().any(axis=1).sum()):
         warnings.append(f"Rows left out for an empty gap or speed: {blank:,}.")
     names = frame["pair"].unique()

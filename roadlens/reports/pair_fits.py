@@ -25,7 +25,7 @@ def pair_fits_page(
 ) -> Page:
     fits, model = fitted.fits, fitted.fitting.model
     figures = {
-        "Model" if league is None else "Best model": model,
+        "Model" if league is None else "Best model": model.replace("_", " "),
         "Pairs": len(fits),
         "Gap error, own fit": f"{fits['gap_error'].median():.1%}",
         "With one set for all": f"{fits['population_gap_error'].median():.1%}",

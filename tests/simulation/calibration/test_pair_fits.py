@@ -168,6 +168,9 @@ def test_doubtful_tables_are_named(tmp_path):
     pd.concat([series, series.head(1).assign(gap_m=3.0)]).to_csv(file, index=False)
     with pytest.raises(InputError, match=r"line 251.*two different rows"):
         read_pairs(file)
+    series.assign(gap_m=np.nan).to_csv(file, index=False)
+    with pytest.raises(InputError, match="'gap_m' is empty"):
+        read_pairs(file)
 
 
 def drivers_with(time_gaps_s, swing):
