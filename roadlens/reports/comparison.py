@@ -6,11 +6,12 @@ from roadlens.core.units import SECONDS_PER_HOUR
 from roadlens.reports.comparison_charts import change_chart, risk_map
 from roadlens.reports.page import Block, Page, Paragraph, Section, Table, Warnings, format_duration
 from roadlens.simulation.micro import comparison_statistics as statistics
-from roadlens.simulation.micro.comparison import Comparison, Remedy
+from roadlens.simulation.micro.comparison import Comparison, Remedy, Variant
 from roadlens.simulation.micro.comparison_runs import MEASURES
 from roadlens.simulation.micro.comparison_statistics import HIGHER, LOWER, NO_DIFFERENCE
+from roadlens.simulation.micro.scenario_changes import listed_changes
 
-PLACES_SHOWN = 8
+PLACES_SHOWN, CHANGES_SHOWN = 8, 12
 _HEADLINES = {
     "conflicts": "Conflicts an hour",
     "conflicts_serious": "Serious ones",
@@ -52,12 +53,36 @@ def verdict_blocks(comparison: Comparison, *, warnings: bool = True) -> list[Blo
         f"Runs stopped {'at the cap, before' if capped else 'once'} {within}."
     )
     table = pd.DataFrame(rows, columns=["Scenario", "Verdict", *_HEADLINES.values()])
+    caption = (
+        "The base's figures, and each remedy's change with its 95 % interval. A conflict is "
+        "serious by the speeds at which the two would have crashed, however narrowly they missed."
+    )
     return [
-        Table(table, "The base's figures, and each remedy's change with its 95 % interval."),
+        Paragraph(_conclusion(comparison)),
+        Table(table, caption),
         Warnings(comparison.warnings if warnings else ()),
         change_chart(comparison),
         Paragraph(runs, quiet=True),
     ]
+
+
+def _conclusion(comparison: Comparison) -> str:
+    if not (safest := comparison.safest):
+        return "No remedy is detectably safer than the base."
+    best, *equals = safest
+    if len(comparison.remedies) == 1:
+        return f"“{best.name}” is safer than the base."
+    text = f"Of the remedies that are safer, “{best.name}” leaves the fewest serious conflicts."
+    if equals:
+        names = ", ".join(f"“{each.name}”" for each in equals)
+        return f"{text} It is not detectably safer than {names}."
+    return f"{text} It is the safest of those tried."
+
+
+def _changes_made(base: Variant, remedy: Remedy) -> list[Block]:
+    rows = listed_changes(base.prepared.scenario, remedy.prepared.scenario)
+    table = pd.DataFrame(rows, columns=["What it changes", "Base", "Remedy"]).replace("", "default")
+    return [Table(table, max_rows=CHANGES_SHOWN)] if rows else []
 
 
 def remedy_sections(comparison: Comparison) -> list[Section]:
@@ -65,7 +90,12 @@ def remedy_sections(comparison: Comparison) -> list[Section]:
     return [
         Section(
             f"{each.name}: {each.verdict}",
-            [Paragraph(_finding(each)), _measure_table(each), *_places(comparison, each)],
+            [
+                Paragraph(_finding(each)),
+                *_changes_made(comparison.base, each),
+                _measure_table(each),
+                *_places(comparison, each),
+            ],
         )
         for each in comparison.remedies
     ]
@@ -79,7 +109,8 @@ def method_blocks(comparison: Comparison) -> list[Block]:
         f"{limits.pet_s:g} s. Its severity is that of the crash it would have been. Types go by "
         "angle: merging counts as lane-change, and a turn across oncoming traffic as crossing or "
         "head-on. Simulated drivers keep to the rules, and a change in conflicts is not "
-        "the same change in crashes.",
+        "the same change in crashes. A PET-only conflict is a close passage without a short TTC, "
+        "as when a driver takes a tight gap. Detours outside the network are not counted.",
         f"A remedy's {len(MEASURES)} intervals hold together with 95 % confidence, so one that "
         "changes nothing is called different at most about once in twenty. So do those of its "
         "places. They cover chance in the traffic, not errors of the model or the demand.",
@@ -132,7 +163,7 @@ def _changes(rows: pd.DataFrame) -> pd.DataFrame:
         "Base": rows["base"],
         "Remedy": rows["remedy"],
         "Change": rows["difference"].round(1) + 0.0,
-        "Change, %": rows["percent"].round() + 0.0,
+        "Change, %": rows["percent"].round().where(rows["base"] >= 1) + 0.0,
         "95 % interval": rows.apply(_interval, axis=1).mask(absent),
         "Finding": rows["verdict"].mask(absent, "none in either"),
     }
@@ -151,7 +182,8 @@ def _interval(row: pd.Series) -> str:
     if pd.isna(row["low"]):
         return "unknown"
     reach = max(abs(row["low"]), abs(row["high"]))
-    digits = 2 if reach < 1 else 1 if reach < 100 else 0
+    near_zero = 0 < min(abs(row["low"]), abs(row["high"])) < 0.05  # or it would read as 0.0
+    digits = 2 if reach < 1 or near_zero else 1 if reach < 100 else 0
     return f"{row['low']:+,.{digits}f}\xa0to\xa0{row['high']:+,.{digits}f}"
 
 

@@ -15,8 +15,9 @@ from roadlens.simulation.micro.comparison_runs import MEASURES
 from roadlens.simulation.micro.comparison_statistics import HIGHER, LOWER, NO_DIFFERENCE
 
 CHARTED = (
-    ("conflicts", "conflicts_serious", "conflicts_crossing", "conflicts_rear_end"),
-    ("conflicts_lane_change", "delay_s", "trip_s", "co2_kg"),
+    ("conflicts", "conflicts_serious", "conflicts_by_pet_alone"),
+    ("conflicts_crossing", "conflicts_head_on", "conflicts_rear_end"),
+    ("conflicts_lane_change", "delay_s", "co2_kg"),
 )
 COLOURS = {LOWER: charts.BLUE, HIGHER: charts.VERMILION, NO_DIFFERENCE: charts.GREY}
 MOST_MARKS, MOST_LABELLED_ACROSS = 1500, 11
@@ -24,8 +25,8 @@ MOST_MARKS, MOST_LABELLED_ACROSS = 1500, 11
 
 def change_chart(comparison: Comparison) -> Figure:
     remedies = comparison.remedies
-    with charts.chart(2 * (0.9 + 0.25 * len(remedies))) as figure:
-        panels = figure.subplots(2, 4, sharey=True, squeeze=False)
+    with charts.chart(3 * (0.8 + 0.25 * len(remedies))) as figure:
+        panels = figure.subplots(3, 3, sharey=True, squeeze=False)
         for axes, name in zip(panels.flat, np.ravel(CHARTED), strict=True):
             for place, remedy in enumerate(remedies):
                 row = remedy.differences.loc[name]

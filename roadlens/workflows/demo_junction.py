@@ -18,7 +18,7 @@ SCENARIO: dict[str, Any] = {
 }
 REMEDIES = (
     {"name": "Limit of 30 km/h", "network": {"options": {"speed_kmh": 30}}},
-    {"name": "Roundabout", "network": {"template": "roundabout", "options": {"arm_m": 52}}},
+    {"name": "Roundabout", "network": {"template": "roundabout"}},
 )
 # The study is never told these: calibration has to find them in the tracks.
 _DRIVERS = {

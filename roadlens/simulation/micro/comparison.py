@@ -12,7 +12,12 @@ from roadlens.core.errors import InputError, naming_file
 from roadlens.core.progress import progress
 from roadlens.core.spreading import spread
 from roadlens.simulation.micro import comparison_statistics as statistics
-from roadlens.simulation.micro.comparison_places import Squares, place_differences, share_ground
+from roadlens.simulation.micro.comparison_places import (
+    Squares,
+    ends_move,
+    place_differences,
+    share_ground,
+)
 from roadlens.simulation.micro.comparison_runs import (
     MEASURES,
     Measured,
@@ -22,6 +27,7 @@ from roadlens.simulation.micro.comparison_runs import (
 from roadlens.simulation.micro.comparison_statistics import StoppingRule, values_of
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
+from roadlens.simulation.micro.scenario_changes import overriding_links
 
 FEW_CONFLICTS = 30
 LONG_WAIT_S = 10.0
@@ -57,6 +63,13 @@ class Comparison:
     warnings: list[str]
 
     @property
+    def safest(self) -> list[Remedy]:
+        """Of the safer remedies, the one with the fewest serious conflicts; then its equals."""
+        safer = [each for each in self.remedies if each.verdict == statistics.SAFER]
+        safer.sort(key=lambda each: tuple(each.means[["conflicts_serious", "conflicts"]]))
+        return safer[:1] + [each for each in safer[1:] if not _is_safer(safer[0], each)]
+
+    @property
     def summary(self) -> dict[str, Any]:
         narrow = all(each.narrow_enough for each in self.remedies)
         remedies = [
@@ -75,6 +88,7 @@ class Comparison:
             "replications": len(self.base.runs),
             "stopped_by": "precision" if narrow else "cap",
             "remedies": remedies,
+            "safest": [each.name for each in self.safest],
             "warnings": self.warnings,
         }
 
@@ -175,6 +189,11 @@ def judged_against(base: Variant, other: Variant, rule: StoppingRule) -> Remedy:
     )
 
 
+def _is_safer(one: Variant, other: Variant) -> bool:
+    differences = statistics.differences_between(other.runs, one.runs)
+    return statistics.verdict_of(differences, other.means, one.means) == statistics.SAFER
+
+
 def _warnings(base: Variant, remedies: Sequence[Remedy], rule: StoppingRule) -> Iterator[str]:
     for each in remedies:
         yield from (f"{each.name}: {note}" for note in _against_base(base, each))
@@ -203,6 +222,12 @@ def _against_base(base: Variant, remedy: Remedy) -> Iterator[str]:
     keys = ("duration_s", "warm_up_s", "until_empty", "model", "vehicle_types", "behaviour")
     if unlike := [key for key in keys if getattr(one, key) != getattr(other, key)]:
         yield f"It also differs from the base in {', '.join(unlike)}, which may explain a change."
+    due = [values_of(each.runs)[["trips_due"]] for each in (base, remedy)]
+    demand = statistics.paired_differences(*due).iloc[0]
+    if demand["verdict"] != statistics.NO_DIFFERENCE:
+        yield f"Its demand differs by {demand['percent']:+.0f} %, which may explain a change."
+    if kept := overriding_links(one, other):
+        yield f"The base's `links` still set {', '.join(kept)}, whatever its network says."
     if values_of(base.runs).equals(values_of(remedy.runs)):
         yield "Every run is the same as the base's. Check that its changes touch any traffic."
     if not remedy.paired:
@@ -210,6 +235,8 @@ def _against_base(base: Variant, remedy: Remedy) -> Iterator[str]:
     networks = base.prepared.roadway.network, remedy.prepared.roadway.network
     if not share_ground(*networks, Squares.over(networks[0]).side_m):
         yield "Its roads do not lie where the base's do, so the places cannot be compared."
+    elif ends_move(*networks):
+        yield "Its network ends elsewhere than the base's, which alone changes trip times and CO2."
 
 
 def _congestion(variant: Variant) -> Iterator[str]:

@@ -53,6 +53,12 @@ def share_ground(base: Network, remedy: Network, side_m: float) -> bool:
     return bool(min(map(np.median, gaps_m)) < side_m)
 
 
+def ends_move(base: Network, remedy: Network) -> bool:
+    """Whether the box around the roads changes by over a hundredth, and more than a car."""
+    one, other = (shapely.total_bounds(_roads(base, each)) for each in (base, remedy))
+    return bool(np.abs(one - other).max() > max(5.0, 0.01 * (one[2:] - one[:2]).max()))
+
+
 def place_differences(
     networks: Sequence[Network], runs: Sequence[Sequence[Measured]], squares: Squares
 ) -> pd.DataFrame:

@@ -28,11 +28,13 @@ MEASURES = {
     "conflicts": Measure("All conflicts", "per hour"),
     "conflicts_per_1000_vehicles": Measure("All conflicts", "per 1,000 vehicles"),
     **{_name_of(s): Measure(f"{s.capitalize()} conflicts", "per hour") for s in TYPES + SEVERITIES},
+    "conflicts_by_pet_alone": Measure("PET-only conflicts", "per hour"),
     "collisions": Measure("Simulated collisions", "per hour"),
     "vehicles_through": Measure("Vehicles through", "per hour"),
     "delay_s": Measure("Delay, with the wait to enter", "s per vehicle"),
     "entry_wait_s": Measure("Wait to enter", "s per vehicle"),
     "trip_s": Measure("Trip time", "s per vehicle"),
+    "trip_m": Measure("Trip length", "m per vehicle"),
     "co2_kg": Measure("CO2", "kg per hour"),
     "co2_g_per_vehicle": Measure("CO2", "g per vehicle"),
 }
@@ -52,16 +54,15 @@ class Measured:
 def measured_hours(prepared: Prepared) -> float:
     """The same for every seed. A run that goes on until the road is empty counts its demand's."""
     scenario, end_s = prepared.scenario, prepared.scenario.duration_s
-    if scenario.until_empty:
-        last_s = prepared.trips(0).table["depart_s"].max()
-        end_s = last_s if last_s > scenario.warm_up_s else end_s
+    if scenario.until_empty and prepared.demand_end_s > scenario.warm_up_s:
+        end_s = min(end_s, prepared.demand_end_s)
     return (end_s - scenario.warm_up_s) / SECONDS_PER_HOUR
 
 
 def measure_run(variants: Sequence[tuple[Prepared, float]], task: tuple[int, int]) -> Measured:
     """`variants` come with their hours; the task is a place among them, and a seed."""
     (prepared, hours), seed = variants[task[0]], task[1]
-    warm_up_s = prepared.scenario.warm_up_s
+    warm_up_s, ttc_limit_s = prepared.scenario.warm_up_s, prepared.scenario.conflicts.ttc_s
     with limited_threads(1):
         simulation = Simulation(prepared, seed=seed)
         simulation.run_until(warm_up_s)
@@ -75,6 +76,7 @@ def measure_run(variants: Sequence[tuple[Prepared, float]], task: tuple[int, int
     totals = {
         "conflicts": len(conflicts),
         **{_name_of(sort): sorts.get(sort, 0) for sort in TYPES + SEVERITIES},
+        "conflicts_by_pet_alone": (~(conflicts["ttc_s"] <= ttc_limit_s)).sum(),
         "collisions": (run.collisions["time_s"] >= warm_up_s).sum(),
         "vehicles_through": through,
         "co2_kg": co2_g / 1000,
@@ -87,6 +89,7 @@ def measure_run(variants: Sequence[tuple[Prepared, float]], task: tuple[int, int
         "delay_s": (trips["delay_s"].fillna(0) + trips["entry_delay_s"]).mean(),
         "entry_wait_s": trips["entry_delay_s"].mean(),
         "trip_s": (trips["trip_s"] + trips["entry_delay_s"]).mean(),
+        "trip_m": trips.loc[trips["trip_s"].notna(), "distance_m"].mean(),
         "left_waiting": (trips["status"] == "waiting").sum(),
         "removed": run.counts["removed"],
         "gridlocked": len(run.gridlock) > 0,

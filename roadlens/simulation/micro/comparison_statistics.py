@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
+from scipy.stats import fisher_exact
 
 from roadlens.core.errors import InputError
 from roadlens.simulation.micro.comparison_runs import MEASURES, Measured
@@ -103,7 +104,7 @@ def verdict_of(differences: pd.DataFrame, base: pd.Series, remedy: pd.Series) ->
     deciding = set(found[["conflicts", "conflicts_serious", "collisions"]]) - {NO_DIFFERENCE}
     if deciding == {HIGHER}:
         return LESS_SAFE
-    if carries_less(differences, base, remedy) or remedy["gridlocked"] > base["gridlocked"]:
+    if carries_less(differences, base, remedy) or _sticks_more(differences, base, remedy):
         return BLOCKED
     if deciding == {LOWER} and found["conflicts_per_1000_vehicles"] != HIGHER:
         return SAFER
@@ -111,6 +112,14 @@ def verdict_of(differences: pd.DataFrame, base: pd.Series, remedy: pd.Series) ->
     if deciding or len(sorts) > 1:
         return MIXED
     return {LOWER: SOME_FEWER, HIGHER: SOME_MORE}[sorts.pop()] if sorts else SAME_SAFETY
+
+
+def _sticks_more(differences: pd.DataFrame, base: pd.Series, remedy: pd.Series) -> bool:
+    """More runs gridlock than chance explains, by Fisher's exact test."""
+    runs = differences["runs"].max()
+    stuck = [round(each["gridlocked"] * runs) for each in (remedy, base)]
+    chance = fisher_exact([stuck, [runs - count for count in stuck]], "greater").pvalue
+    return bool(chance <= FALSE_ALARMS + 1e-9)
 
 
 def carries_less(differences: pd.DataFrame, base: pd.Series, remedy: pd.Series) -> bool:

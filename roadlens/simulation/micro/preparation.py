@@ -23,7 +23,7 @@ from roadlens.simulation.micro.traffic import (
     Stop,
     Trips,
 )
-from roadlens.simulation.micro.trip_making import TripMaker, trip_maker
+from roadlens.simulation.micro.trip_making import TripMaker, demand_period_s, trip_maker
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,10 @@ class Prepared:
     def unrouted(self) -> pd.DataFrame:
         """Demand that has no route: way, kinds, and the vehicles expected."""
         return self._maker.unrouted
+
+    @property
+    def demand_end_s(self) -> float:
+        return demand_period_s(self.scenario, self._maker.departures)[1]
 
     def trips(self, seed: int) -> Trips:
         return self._maker.trips(seed)

@@ -1,7 +1,7 @@
 """A scenario as plain keys, and small changes to it: groups are merged, and None removes."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -74,6 +74,51 @@ def changes_between(base: Keys, keys: Keys) -> Keys:
     return changes
 
 
+def listed_changes(base: Scenario, other: Scenario) -> list[tuple[str, str, str]]:
+    """Each key that differs, with its value in both. An empty value is the default."""
+    one, two = (dict(_leaves(_flows_by_name(keys_of(each)))) for each in (base, other))
+    rows = [(key, one.get(key, ""), two.get(key, "")) for key in one | two if key != "name"]
+    return [row for row in rows if row[1] != row[2]]
+
+
+def overriding_links(base: Scenario, other: Scenario) -> list[str]:
+    """Speeds and lanes of single links that outlive a change of the network under them."""
+    if not any(key.startswith("network") for key, *_ in listed_changes(base, other)):
+        return []
+    return [
+        f"{key} of {name}"
+        for name, change in base.links.items()
+        for key in ("speed_kmh", "lanes")
+        if getattr(change, key) is not None
+        and getattr(other.links.get(name), key, None) == getattr(change, key)
+    ]
+
+
+def _flows_by_name(keys: Keys) -> Keys:
+    flows = {_flow_name(flow): _merged(flow, {"name": None}) for flow in keys.get("flows", [])}
+    return keys | {"flows": flows} if len(flows) == len(keys.get("flows", [])) else keys
+
+
+def _flow_name(flow: Keys) -> str:
+    return flow.get("name") or str(Flow.model_validate(flow).way)
+
+
+def _leaves(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value, 1))
+    if isinstance(value, dict) and list(value) == [0.0]:  # a rate that never changes
+        value = value[0.0]
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _leaves(item, f"{path}.{key}" if path else str(key))
+    elif isinstance(value, list):
+        yield path, ", ".join(map(str, value))
+    elif isinstance(value, str | int | float):
+        yield path, f"{value:g}" if isinstance(value, float) else str(value)
+    else:
+        yield path, "given as data"
+
+
 def _merged(base: Any, changes: Any) -> Any:
     if not isinstance(changes, Mapping):
         return changes
@@ -90,7 +135,7 @@ def _merged(base: Any, changes: Any) -> Any:
 
 def _changed_flows(flows: list[Keys], changes: Mapping[str, Any]) -> list[Keys]:
     """A changed flow keeps its name, and so its vehicles keep their random numbers."""
-    names = [flow.get("name") or str(Flow.model_validate(flow).way) for flow in flows]
+    names = [_flow_name(flow) for flow in flows]
     changes = {str(name): change for name, change in changes.items()}
     for name, change in changes.items():
         is_whole = isinstance(change, Mapping) and "vehicles_per_hour" in change

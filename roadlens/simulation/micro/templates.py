@@ -101,13 +101,14 @@ def roundabout(
 ) -> Network:
     """Arms as for the crossroads. `north-ring` is the quarter that starts at the north arm.
 
-    The radius is that of the middle of the circulating road, and sets the speed on it.
+    The radius is that of the middle of the circulating road, and sets the speed on it. Arms count
+    from the centre, so that they end where those of a crossroads do.
     """
     _at_least(1, speed_kmh=speed_kmh, lanes=lanes)
     _at_least(7 + 4 * lanes, radius_m=radius_m)
-    _at_least(30, arm_m=arm_m)
+    _at_least(radius_m + 30, arm_m=arm_m)
     names, turn = list(_ARMS), -1 if drives_on_left else 1
-    places: Places = {arm: (radius_m + arm_m) * np.array(way) for arm, way in _ARMS.items()}
+    places: Places = {arm: arm_m * np.array(way) for arm, way in _ARMS.items()}
     links = []
     for k, (arm, way) in enumerate(_ARMS.items()):
         entry, onward = f"{arm}-entry", f"{names[(k - turn) % 4]}-entry"

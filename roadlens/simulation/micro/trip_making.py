@@ -164,6 +164,12 @@ def trip_maker(scenario: Scenario, roadway: Roadway) -> TripMaker:
 
 
 def _span_s(scenario: Scenario, departures: Departures) -> float:
+    first_s, last_s = demand_period_s(scenario, departures)
+    return max(last_s - first_s, 60.0)
+
+
+def demand_period_s(scenario: Scenario, departures: Departures) -> tuple[float, float]:
+    """When the first vehicle may set off, and the last, whatever the seed."""
     first_s, last_s = scenario.duration_s, 0.0
     for each in departures.streams:
         times_s = [each.depart_s]
@@ -171,7 +177,7 @@ def _span_s(scenario: Scenario, departures: Departures) -> float:
             busy = np.flatnonzero(np.diff(each.plan.due))
             times_s = [each.plan.times_s[busy[0]], each.plan.times_s[busy[-1] + 1]]
         first_s, last_s = min(first_s, times_s[0]), max(last_s, times_s[-1])
-    return max(last_s - first_s, 60.0)
+    return first_s, last_s
 
 
 def _choices(

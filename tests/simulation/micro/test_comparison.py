@@ -6,11 +6,18 @@ from scipy import stats
 from roadlens.core.errors import InputError
 from roadlens.ingest.scenario_files import make_scenario
 from roadlens.simulation.micro import comparison_statistics as statistics
-from roadlens.simulation.micro.comparison import compare_scenarios, run_seeds
-from roadlens.simulation.micro.comparison_places import Squares, place_differences
-from roadlens.simulation.micro.comparison_runs import MEASURES, Measured
+from roadlens.simulation.micro.comparison import (
+    Comparison,
+    Variant,
+    compare_scenarios,
+    judged_against,
+    run_seeds,
+)
+from roadlens.simulation.micro.comparison_places import Squares, ends_move, place_differences
+from roadlens.simulation.micro.comparison_runs import MEASURES, Measured, measured_hours
 from roadlens.simulation.micro.comparison_statistics import StoppingRule
-from roadlens.simulation.micro.scenario_changes import with_changes
+from roadlens.simulation.micro.preparation import prepare
+from roadlens.simulation.micro.scenario_changes import listed_changes, with_changes
 from roadlens.simulation.micro.templates import crossroads, roundabout
 
 USUAL = dict.fromkeys([*MEASURES, "trips_due"], 100.0) | {"removed": 0.0, "gridlocked": 0.0}
@@ -65,6 +72,55 @@ def test_verdicts(values, verdict):
     base, remedy = run(), run(**values)
     found = statistics.differences_between([base] * 3, [remedy] * 3)
     assert statistics.verdict_of(found, pd.Series(base.values), pd.Series(remedy.values)) == verdict
+
+
+def test_one_more_gridlock_in_a_hundred_runs_is_chance():
+    base, remedy = run(gridlocked=0.01), run(conflicts=50, gridlocked=0.02)
+    found = statistics.differences_between([base] * 100, [remedy] * 100)
+    assert statistics.verdict_of(found, pd.Series(base.values), pd.Series(remedy.values)) == "safer"
+
+
+def test_the_safest_comes_with_those_that_it_does_not_beat():
+    def variant(name, serious, swing=0):
+        runs = [run(conflicts_serious=serious + swing * (-1) ** k) for k in range(10)]
+        return Variant(name, prepare(road()), runs)
+
+    base, rule = variant("base", 100), StoppingRule()
+    others = [
+        variant("fair", 60),
+        variant("close", 22, 9),
+        variant("best", 20),
+        variant("bad", 150),
+    ]
+    judged = [judged_against(base, each, rule) for each in others]
+    assert Comparison(base, judged, rule, []).summary["safest"] == ["best", "close"]
+
+
+def test_a_run_until_empty_is_scaled_by_the_stated_demand():
+    flows = {"west to east": {"vehicles_per_hour": 120, "end_s": 140}}
+    sparse = with_changes(road(), {"until_empty": True, "duration_s": 900, "flows": flows})
+    assert measured_hours(prepare(sparse)) == pytest.approx(120 / 3600)
+
+
+def test_a_roundabout_ends_where_the_crossroads_does():
+    assert not ends_move(crossroads(), roundabout())
+    assert ends_move(crossroads(), crossroads(arm_m=232))
+
+
+def test_a_remedy_is_listed_and_its_side_effects_are_named():
+    base = road(links={"eastbound": {"speed_kmh": 60}})
+    changes = {
+        "network": {"options": {"speed_kmh": 30}},
+        "flows": {"west to east": {"vehicles_per_hour": 90}},
+    }
+    remedy = with_changes(base, changes)
+    assert listed_changes(base, remedy) == [
+        ("network.options.speed_kmh", "50", "30"),
+        ("flows.west to east.vehicles_per_hour", "900", "90"),
+    ]
+    warnings = " ".join(compare_scenarios(base, [remedy], StoppingRule(max_runs=4)).warnings)
+    assert "Its demand differs by -" in warnings
+    assert "still set speed_kmh of eastbound" in warnings
 
 
 def test_risk_is_followed_into_another_layout():
