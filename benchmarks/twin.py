@@ -5,7 +5,8 @@ python -m benchmarks.twin
 The calibration sees only the tracked video, the roads and the signal plan. The car-following
 parameters come from the population fit to the pairs, the desired speed and the demand from
 `observe`. The true run's interval is the exact Poisson one for its count of conflicts on the whole
-network. The default drivers are run on the same demand, to show what calibration adds.
+network. The default drivers are run on the same demand, to show what calibration adds. Conflicts
+come in clusters, so that interval is too narrow; the spread of the true model's runs is shown too.
 """
 
 import argparse
@@ -95,8 +96,12 @@ def mean_conflicts(found, car, runs):
         turns=found.demand.turn_shares,
         vehicle_types={"car": car},
     )
+    return np.mean(conflict_counts(scenario, runs))
+
+
+def conflict_counts(scenario, runs):
     seeds = range(10_000, 10_000 + runs)
-    return np.mean([len(Simulation(scenario.changed(seed=s)).run().conflicts) for s in seeds])
+    return np.array([len(Simulation(scenario.changed(seed=s)).run().conflicts) for s in seeds])
 
 
 def twin_test(seed, folder, runs):
@@ -118,9 +123,11 @@ def twin_test(seed, folder, runs):
     low, high = np.nan_to_num(chi2.ppf([0.025, 0.975], [2 * count, 2 * count + 2])) / 2 * per_hour
     calibrated, default = (mean_conflicts(found, each, runs) * per_hour for each in (car, {}))
     met.append(low <= calibrated <= high)
+    rates = conflict_counts(true_scenario(seed), runs) * per_hour
     print(
         f"  conflicts an hour: {calibrated:.0f}, true {count * per_hour:.0f} "
         f"({low:.0f} to {high:.0f}), default drivers {default:.0f}\n"
+        f"  the true model's runs: mean {rates.mean():.0f}, deviation {rates.std(ddof=1):.0f}\n"
         f"  {'pass' if all(met) else 'FAIL'}",
         flush=True,
     )
@@ -129,7 +136,7 @@ def twin_test(seed, folder, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--runs", type=int, default=20, help="of each model, for its conflict rate")
     parser.add_argument("--keep", type=Path, help="a folder in which tracks are kept and reused")
     options = parser.parse_args()
