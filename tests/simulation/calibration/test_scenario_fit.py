@@ -94,3 +94,14 @@ def test_a_surface_sees_through_noise_that_misleads_the_best_point():
     best = points[np.linalg.norm(residuals, axis=1).argmin()]
     found = surface_minimum(points, residuals, best, lambda _, errors: np.linalg.norm(errors))
     assert np.abs(found - truth).max() < 0.04 < np.abs(best - truth).max()
+
+
+def test_a_run_without_traffic_is_a_misfit_and_not_an_error():
+    prepared, parts = prepare(road()), []
+    Simulation(prepared, seed=1, conflicts=False, on_trajectories=parts.append).run()
+    tracks = joined(parts, parts[0])
+    target = track_target("", tracks, View(prepared.roadway, tracks), (0, 60), list(MEASURES))
+    trial = Trial(prepared, [target])
+    compared = {name: rest for _, name, *rest in trial.compared([trial(({"demand": 1e-6}, 1))])}
+    assert not compared["counts"][1].any()
+    assert misfit("top_speeds", *compared["top_speeds"]) == 4
