@@ -94,6 +94,9 @@ def residuals(name: str, observed: pd.Series, simulated: pd.Series) -> np.ndarra
     if name == "conflicts":
         # The root of a Poisson count has a deviation of a half, so 1 is two deviations.
         return np.sqrt(made) - np.sqrt(seen)
+    if name == "travel_times":
+        # Relative, or one long wait on a minor road would outweigh all other places.
+        return (made - seen) / (RELATIVE_ERROR * np.maximum((made + seen) / 2, 1e-3))
     if name == "queues":
         return (made - seen) / (QUEUE_ERROR * max(seen.mean(), SHORT_QUEUE_M))
     return (made - seen) / (RELATIVE_ERROR * max(seen.mean(), 1e-3))

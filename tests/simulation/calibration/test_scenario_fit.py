@@ -105,3 +105,9 @@ def test_a_run_without_traffic_is_a_misfit_and_not_an_error():
     compared = {name: rest for _, name, *rest in trial.compared([trial(({"demand": 1e-6}, 1))])}
     assert not compared["counts"][1].any()
     assert misfit("top_speeds", *compared["top_speeds"]) == 4
+
+
+def test_an_error_in_travel_time_counts_by_its_share():
+    seen = pd.Series({"main road": 9.25, "minor road": 92.5})
+    for made in ([10.75, 92.5], [9.25, 107.5]):  # 15 % of the mean of the two, at one place of two
+        assert misfit("travel_times", seen, pd.Series(made, seen.index)) == pytest.approx(0.5**0.5)
