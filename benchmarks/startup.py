@@ -31,7 +31,7 @@ def main() -> None:
         for name, arguments, runs, limit_s in [
             ("roadlens --help", ["--help"], 9, 0.5),
             ("first demo, compiling", demo, 1, 120),
-            ("later demos", demo, 3, 30),
+            ("later demos", demo, 3, 90),
         ]:
             times = [wall_seconds(arguments, environment) for _ in range(runs)]
             median = statistics.median(times)

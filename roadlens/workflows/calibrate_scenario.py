@@ -24,7 +24,7 @@ from roadlens.simulation.calibration.targets import MEASURES, Target
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.workflows import calibration_sources as sources
-from roadlens.workflows.results import result_folder, sha256_of
+from roadlens.workflows.results import Result, result_folder, sha256_of
 
 
 def calibrate_scenario(
@@ -106,36 +106,40 @@ def run_calibrate_scenario(
                 thresholds=settings.validation.thresholds,
                 journal=journal,
             )
-        write_scenario(found.scenario, result.path("calibrated.yaml"))
-        checks = found.after.checks.rename(columns={"value": "after"})
-        first = found.before.checks.set_index(keys := ["source", "measure", "statistic"])["value"]
-        checks.insert(
-            3,
-            "before",
-            first.groupby(keys).first().reindex(pd.MultiIndex.from_frame(checks[keys])).to_numpy(),
-        )
-        result.write_table("fits", found.parameters)
-        result.write_table("validation", checks)
-        result.write_table("compared", _compared(found))
-        result.write_table("evaluations", found.evaluations)
         result.summary |= {
-            "headline": f"Validation: {found.after.verdict}. {found.after.reason} Misfit on "
-            f"held-out data: {found.before.loss:.2f} before, {found.after.loss:.2f} after.",
-            "verdict": found.after.verdict,
-            "verdict_before": found.before.verdict,
-            "parameters": found.values,
-            "fitting_loss": {"before": found.loss_before, "after": found.loss_after},
-            "validation_loss": {"before": found.before.loss, "after": found.after.loss},
             "fitting_period_s": _period(fitting),
             "validation_period_s": _period(held_out),
             "method": settings.method,
-            "evaluations": len(found.evaluations),
             "resumed_evaluations": journal.resumed,
-            "seeds": found.seeds,
             "warnings": [*found.warnings, *warnings, *prepared.warnings],
         }
-        result.write_report(calibration_page(found, checks, result.summary, file.name))
+        write_calibration(result, found, found.scenario, file.name)
     return result.summary
+
+
+def write_calibration(result: Result, found: Calibration, fitted: Scenario, name: str) -> None:
+    """The summary must hold the periods, the method and the warnings already."""
+    keys = ["source", "measure", "statistic"]
+    before = found.before.checks.groupby(keys)["value"].first().rename("before")
+    checks = found.after.checks.rename(columns={"value": "after"})
+    checks.insert(3, "before", checks.join(before, on=keys)["before"])
+    write_scenario(fitted, result.path("calibrated.yaml"))
+    result.write_table("fits", found.parameters)
+    result.write_table("validation", checks)
+    result.write_table("compared", _compared(found))
+    result.write_table("evaluations", found.evaluations)
+    result.summary |= {
+        "headline": f"Validation: {found.after.verdict}. {found.after.reason} Misfit on "
+        f"held-out data: {found.before.loss:.2f} before, {found.after.loss:.2f} after.",
+        "verdict": found.after.verdict,
+        "verdict_before": found.before.verdict,
+        "parameters": found.values,
+        "fitting_loss": {"before": found.loss_before, "after": found.loss_after},
+        "validation_loss": {"before": found.before.loss, "after": found.after.loss},
+        "evaluations": len(found.evaluations),
+        "seeds": found.seeds,
+    }
+    result.write_report(calibration_page(found, checks, result.summary, name))
 
 
 def _targets(

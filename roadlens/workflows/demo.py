@@ -27,10 +27,10 @@ _ORIGIN = (45.0, 9.0)
 _CRS = metric_crs(*_ORIGIN)
 _CLIP_S, _CLIP_FPS = 70.0, 10.0
 _SCENARIO_FILE = "synthetic-crossroads.yaml"
-# Fewer parameters, narrower bounds and far fewer runs than the defaults, so that the demo is quick.
+# Fewer parameters and far fewer runs than the defaults, so that the demo is quick.
 _QUICK_SIMULATION = {
-    "parameters": {"T": [0.6, 1.5], "critical_gap_s": [2.0, 6.0], "speed_factor": [0.9, 1.4]},
-    "budget": 20,
+    "parameters": ["T", "speed_factor", "critical_gap_s"],
+    "budget": 30,
     "replications": 1,
     "validation_runs": 2,
     "max_runs": 8,

@@ -9,9 +9,7 @@ import numpy as np
 from roadlens.core.errors import InputError
 from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.calibration_files import Observation
-from roadlens.ingest.scenario_writing import write_scenario
 from roadlens.ingest.study_scenarios import SimulationRules, SiteScenario
-from roadlens.reports.calibration import calibration_page
 from roadlens.reports.findings import SiteFindings, View
 from roadlens.reports.study_remedies import Calibrated
 from roadlens.simulation.calibration.scenario_fit import Calibration, Effort, fit_scenario
@@ -20,7 +18,8 @@ from roadlens.simulation.micro.network_changes import scenario_network
 from roadlens.simulation.micro.preparation import prepare
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.workflows import calibration_sources as sources
-from roadlens.workflows.results import Result, result_folder
+from roadlens.workflows.calibrate_scenario import write_calibration
+from roadlens.workflows.results import result_folder
 from roadlens.workflows.study_demand import DEMAND_KEYS, hourly_flows, recorded_trips
 from roadlens.workflows.study_placing import on_scenario
 
@@ -79,7 +78,7 @@ def calibrate_site(
         warnings += [*found.warnings, *(w for w in own[0].warnings if "off the roads" in w)]
         result.summary |= {"fitting_period_s": periods[0], "validation_period_s": periods[1]}
         result.summary |= {"method": effort.method, "warnings": [*warnings, *prepared.warnings]}
-        _write(result, found, fitted, site.name)
+        write_calibration(result, found, fitted, site.name)
     values = found.parameters[["parameter", "before", "after"]].rename(columns=str.capitalize)
     passed, reason, replayed = found.after.passed, found.after.reason, trips is not None
     return fitted, Calibrated(view.source.name, passed, reason, replayed, values, warnings)
@@ -101,22 +100,3 @@ def _longest_recording(site: SiteFindings) -> tuple[View, Trajectories, list[str
 def _changed_values(found: Calibration) -> dict[str, float]:
     moved = found.parameters[found.parameters["after"] != found.parameters["before"]]
     return dict(zip(moved["parameter"], moved["after"], strict=True))
-
-
-def _write(result: Result, found: Calibration, fitted: Scenario, name: str) -> None:
-    keys = ["source", "measure", "statistic"]
-    before = found.before.checks.groupby(keys)["value"].first().rename("before")
-    checks = found.after.checks.rename(columns={"value": "after"})
-    checks.insert(3, "before", checks.join(before, on=keys)["before"])
-    write_scenario(fitted, result.path("calibrated.yaml"))
-    result.write_table("fits", found.parameters)
-    result.write_table("validation", checks)
-    result.write_table("evaluations", found.evaluations)
-    result.summary |= {
-        "verdict": found.after.verdict,
-        "verdict_before": found.before.verdict,
-        "parameters": found.values,
-        "validation_loss": {"before": found.before.loss, "after": found.after.loss},
-        "seeds": found.seeds,
-    }
-    result.write_report(calibration_page(found, checks, result.summary, name))

@@ -40,7 +40,13 @@ class Checked:
             for result, words in ((FAIL, "Outside the thresholds"), (TOO_LITTLE, "Too little data"))
             if len(names := self.checks.loc[self.checks["result"] == result, "measure"].unique())
         ]
-        return " ".join(reasons) or "Every check is met."
+        return " ".join(reasons) or f"Every check is met.{self._thin}"
+
+    @property
+    def _thin(self) -> str:
+        few = self.checks["observations"] < Thresholds().fewest_values
+        names = [MEASURES[name].label for name in self.checks.loc[few, "measure"].unique()]
+        return f" These rest on very few observations: {', '.join(names)}." if names else ""
 
 
 def checked(trial: Trial, seeds: Sequence[int], thresholds: Thresholds | None) -> Checked:
