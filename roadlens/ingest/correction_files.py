@@ -1,4 +1,4 @@
-"""The corrections file: a table with a row for each merge, split, deletion or change of kind."""
+"""The corrections file: a row for each change to the tracks, and each verdict on a conflict."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from roadlens.core.errors import InputError
 from roadlens.core.trajectories import KINDS
 from roadlens.ingest.tables import Column, header_key, open_table
 from roadlens.ingest.trajectory_kinds import standard_kinds
-from roadlens.vision.corrections import ACTIONS, Anchor, Correction
+from roadlens.vision.corrections import ACTIONS, VERDICTS, Anchor, Correction
 
 _COLUMNS = [
     Column("action", "text", aliases=("correction",)),
@@ -27,8 +27,12 @@ _COLUMNS = [
 _NUMBER = r"(-?\d{1,9}(?:[.,]\d+)?)"
 _ANCHOR = re.compile(rf"t{_NUMBER}x{_NUMBER}y{_NUMBER}(?:w{_NUMBER}h{_NUMBER})?")
 _HOW = "copy the road user's anchor from road_users.csv, or type one as in t12.4_x153_y88"
-# The one further cell that an action takes. Any other would be passed over in silence.
-_TAKES = {"merge": "other_anchor", "split": "time_s", "reclassify": "kind"}
+# The actions that take each further cell. Any other would pass it over in silence.
+_TAKEN_BY = {
+    "other_anchor": ("merge", *VERDICTS),
+    "time_s": ("split", *VERDICTS),
+    "kind": ("reclassify",),
+}
 
 _Refuse = Callable[[str, str, str], InputError]
 
@@ -41,7 +45,7 @@ def read_corrections(path: Path) -> dict[int, Correction]:
     corrections = {}
     for row, cells in enumerate(table.frame.to_dict("records")):
         given = {str(name): cell for name, cell in cells.items() if not pd.isna(cell)}
-        corrections[int(table.lines[row])] = _correction(given, partial(table.error, row))
+        corrections[int(table.lines[row])] = correction_from(given, partial(table.error, row))
     return corrections
 
 
@@ -67,17 +71,18 @@ def anchor_text(anchor: Anchor) -> str:
     return f"{text}_w{width}_h{height}"
 
 
-def _correction(cells: dict[str, Any], refuse: _Refuse) -> Correction:
+def correction_from(cells: dict[str, Any], refuse: _Refuse) -> Correction:
+    """Check a row's filled cells. `refuse` makes the error of a column, a cause and a remedy."""
     action = header_key(cells["action"])
     if action not in ACTIONS:
         cause = f"'{cells['action'][:40]}' is not a correction"
         raise refuse("action", cause, f"use one of: {', '.join(ACTIONS)}")
     anchor = _anchor(cells, "anchor", refuse)
-    for owner, name in _TAKES.items():
-        if name in cells and action != owner:
+    for name, owners in _TAKEN_BY.items():
+        if name in cells and action not in owners:
             cause = f"'{action}' has no use for this cell"
-            raise refuse(name, cause, f"empty it, or add a row with the action '{owner}'")
-        if name not in cells and action == owner != "split":
+            raise refuse(name, cause, f"empty it, or add a row with the action '{owners[0]}'")
+        if name not in cells and action in owners and action != "split":
             raise refuse("action", f"'{action}' needs a value under '{name}'", "add it")
     time_s = cells.get("time_s")
     if time_s is not None and not 0 <= time_s < math.inf:

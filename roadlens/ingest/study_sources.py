@@ -65,6 +65,7 @@ class TrajectorySource(TrajectoryOptions):
 
 class VideoSource(StrictModel):
     video: ExistingPath
+    further_clips: list[ExistingPath] = Field(default_factory=list)  # of the same recording
     period: Period = None
     points: ExistingPath | None = None
     site: ExistingPath | None = None

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 
-def write_video(path: Path, images: Iterable[np.ndarray], *, fps: float) -> None:
+def write_video(
+    path: Path, images: Iterable[np.ndarray], *, fps: float, key_every: int = 250
+) -> None:
     """Encode BGR pictures of one even width and height as H.264."""
     # With the index first, a browser starts to play before it has the whole file.
     with av.open(str(path), "w", container_options={"movflags": "faststart"}) as container:
@@ -19,7 +21,7 @@ def write_video(path: Path, images: Iterable[np.ndarray], *, fps: float) -> None
             "libx264",
             rate=Fraction(fps).limit_denominator(1001),
             # One thread, because the encoder's output depends on the number of threads.
-            options={"preset": "ultrafast", "crf": "25", "threads": "1"},
+            options={"preset": "ultrafast", "crf": "25", "threads": "1", "g": str(key_every)},
         )
         for index, image in enumerate(images):
             if index == 0:

@@ -11,6 +11,7 @@ from roadlens.mobile_sensors.survey import PhoneSurvey
 from roadlens.safety.exposure import Exposure, total_exposure
 from roadlens.safety.extremes import CrashEstimate
 from roadlens.safety.screening_result import Screening
+from roadlens.safety.verdicts import Verdict
 from roadlens.vision.calibration import Calibration
 
 
@@ -32,6 +33,7 @@ class SourceFindings:
     calibration: Calibration | None = None
     phone: PhoneSurvey | None = None
     period: str | None = None  # before or after a treatment
+    verdicts: tuple[Verdict, ...] = ()  # a reviewer's, on its conflicts
 
     @property
     def crs(self) -> str | None:

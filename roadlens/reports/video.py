@@ -166,6 +166,8 @@ def _conflicts(conflicts: pd.DataFrame, clips: Sequence[Clip]) -> Section:
             "Severity": worst["severity"],
         }
     )
+    if "verdict" in worst:
+        table["Verdict"] = worst["verdict"].fillna("not reviewed")
     text = (
         f"{counted(len(worst), 'conflict')} among the measured road users, {worst['serious'].sum()}"
         " of them serious. A tracking error looks like a near miss, so check them in the video."

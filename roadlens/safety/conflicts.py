@@ -1,5 +1,6 @@
 """The conflict engine: trajectories in, one event for each near miss out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,7 @@ from roadlens.safety.indicators import (
 from roadlens.safety.moments import measure_moments
 from roadlens.safety.motion import LONGEST_STEP_S, Motion, common_clock, motion_of, piece_spans
 from roadlens.safety.ssam import ssam_table, ssam_types
+from roadlens.safety.verdicts import CONFIRMED, REJECTED, Verdict, judged_rows, verdict_words
 
 __all__ = ["ConflictSettings", "Conflicts", "closing_pairs", "find_conflicts", "ttc_curve"]
 
@@ -57,6 +59,7 @@ class Conflicts:
 
     `track_a` passed first or would have been struck; `track_b` came second or would have struck.
     `moments` has indicators for each road user and second. `ssam` comes with that preset.
+    With verdicts, `events` has a column `verdict`, and the `rejected` are set apart.
     """
 
     events: pd.DataFrame
@@ -64,12 +67,19 @@ class Conflicts:
     moments: pd.DataFrame
     warnings: tuple[str, ...] = ()
     ssam: pd.DataFrame | None = None
+    rejected: pd.DataFrame | None = None
+    verdicts_met: tuple[bool, ...] = ()  # whether each found its conflict
 
 
 def find_conflicts(
-    trajectories: Trajectories, settings: ConflictSettings | None = None
+    trajectories: Trajectories,
+    settings: ConflictSettings | None = None,
+    verdicts: Sequence[Verdict] = (),
 ) -> Conflicts:
-    """Search all pairs of road users for collision courses and close passages."""
+    """Search all pairs of road users for collision courses and close passages.
+
+    A rejected conflict counts for nothing. A confirmed one is kept even at a track's end.
+    """
     settings = settings or ConflictSettings()
     motion = motion_of(trajectories)
     instants, ttc_s = common_clock(motion), float(settings.ttc_s)
@@ -87,8 +97,15 @@ def find_conflicts(
     table, encounter = joined_across_breaks(parts, tracks, ttc_s)
     table["at_track_end"] = at_track_end(table, motion, instants, settings)
     faulty = table["faulty"].to_numpy()
-    doubtful = table["at_track_end"].to_numpy() & ~faulty
-    left_out = faulty | (doubtful & settings.drop_track_ends)
+    judged = _judged(verdicts, table, trajectories, tracks)
+    words = verdict_words(verdicts, judged, len(table))
+    rejected = words == REJECTED
+    doubtful = table["at_track_end"].to_numpy() & ~faulty & ~rejected & (words != CONFIRMED)
+    left_out = faulty | rejected | (doubtful & settings.drop_track_ends)
+    columns = list(EVENT_COLUMNS)
+    if verdicts:
+        table["verdict"] = words
+        columns.append("verdict")
 
     counted = event_of_course(parts[left_out[encounter]], len(courses)) < 0
     moments = measure_moments(motion, courses, counted, seconds, madr, ttc_s)
@@ -98,19 +115,39 @@ def find_conflicts(
         0, "track_id", pd.Categorical.from_codes(tracks[moments.pop("piece")], dtype=ids)
     )
 
-    events, overlaps = (_in_order(table[rows], trajectories) for rows in (~left_out, faulty))
+    shown = ~left_out | rejected
+    events, overlaps = (_in_order(table[rows], trajectories) for rows in (shown, faulty))
     if settings.preset:
         events["type"] = ssam_types(events, trajectories, motion)
     start, end = piece_spans(motion)
     events = with_indicators(events, motion, kinds, madr, np.bincount(tracks, end - start)[tracks])
     events["type"] = pd.Series(np.array(TYPES)[events["type"].to_numpy(int)], dtype="str")
+    set_apart = None
+    if verdicts:
+        out = (events["verdict"] == REJECTED).to_numpy()
+        set_apart, events = (events[rows].reset_index(drop=True) for rows in (out, ~out))
     return Conflicts(
-        events[list(EVENT_COLUMNS)],
+        events[columns],
         overlaps[list(OVERLAP_COLUMNS)],
         moments,
         data_warnings(motion, len(overlaps), int(doubtful.sum()), settings),
         ssam_table(events, trajectories, motion) if settings.preset else None,
+        None if set_apart is None else set_apart[columns],
+        tuple(row >= 0 for row in judged),
     )
+
+
+def _judged(
+    verdicts: Sequence[Verdict], table: pd.DataFrame, trajectories: Trajectories, tracks: np.ndarray
+) -> list[int]:
+    """The row of each verdict's encounter, or -1. An overlap is no conflict, whoever says so."""
+    if not verdicts:
+        return []
+    names = np.array(trajectories.table["track_id"].cat.categories, str)
+    pairs = names[tracks[table[["piece_a", "piece_b"]].to_numpy(int)]]
+    pairs[table["faulty"].to_numpy(bool)] = ""
+    times_s = table[["start_s", "time_s", "end_s"]].to_numpy(float)
+    return judged_rows(verdicts, pairs, np.column_stack([times_s.min(1), times_s.max(1)]))
 
 
 def closing_pairs(trajectories: Trajectories) -> pd.DataFrame:

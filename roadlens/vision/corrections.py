@@ -1,4 +1,4 @@
-"""A reviewer's corrections to tracks: merge, split, delete and reclassify.
+"""A reviewer's corrections to tracks: merge, split, delete and reclassify; and verdicts.
 
 Track numbers change with the method, the settings and the version. A correction therefore names
 a road user by an anchor: where it is in the video at one moment.
@@ -14,7 +14,8 @@ from roadlens.vision.pipeline import Tracking, through_homography
 from roadlens.vision.repair import boxes_at
 from roadlens.vision.silhouettes import areas, boxes_of, centres, overlap_ratios, sizes
 
-ACTIONS = ("merge", "split", "delete", "reclassify")
+VERDICTS = {"confirm": "confirmed", "reject": "rejected"}  # on the conflict of two road users
+ACTIONS = ("merge", "split", "delete", "reclassify", *VERDICTS)
 
 # Two methods' boxes round one vehicle overlap by more than this; a wheel and its vehicle by less.
 _LEAST_OVERLAP = 0.4
@@ -40,8 +41,8 @@ class Anchor:
 class Correction:
     action: str
     anchor: Anchor
-    other: Anchor | None = None  # the road user to merge with
-    time_s: float | None = None  # where to split, if not at the anchor
+    other: Anchor | None = None  # the road user to merge with, or the other in a conflict
+    time_s: float | None = None  # where to split, if not at the anchor; when the conflict is
     kind: str | None = None
     by: str | None = None
     note: str | None = None
@@ -56,6 +57,7 @@ class Outcome:
     track_id: int | None = None
     other_track_id: int | None = None
     gap_s: float = 0.0  # of a merge: how long neither track was seen
+    after: int = 0  # of a verdict: how many merges and splits came before it
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,15 @@ class _NotApplicableError(Exception):
 def apply_corrections(tracking: Tracking, corrections: Iterable[Correction]) -> Corrected:
     """Apply each correction to the result of those before it. Other tracks keep their numbers."""
     review = _Review(tracking)
-    outcomes = []
+    corrections, outcomes = list(corrections), []
     for correction in corrections:
         try:
             outcomes.append(review.apply(correction))
         except _NotApplicableError as reason:
             outcomes.append(Outcome(False, str(reason)))
+    for row, correction in enumerate(corrections):
+        if correction.action in VERDICTS and outcomes[row].applied:
+            outcomes[row] = review.followed(outcomes[row], correction.time_s or 0.0)
     numbers = sorted(review.tracks.keys() - review.deleted)
     corrected = replace(tracking, tracks=[review.tracks[number] for number in numbers])
     return Corrected(corrected, np.array(numbers, int), outcomes)
@@ -123,6 +128,8 @@ class _Review:
         self._tracking = tracking
         self._last_number = len(tracking.tracks)
         self._reclassified: set[int] = set()
+        # For each merge and split: a track, the time from which it has another number, and that.
+        self._renumberings: list[tuple[int, float, int]] = []
         self.tracks = dict(enumerate(tracking.tracks, 1))
         # Deleted tracks can still be found, or a repeated row would delete a neighbour.
         self.deleted: set[int] = set()
@@ -144,7 +151,17 @@ class _Review:
         assert correction.other is not None
         other = self._find(correction.other, "other anchor")
         self._check_kept(other)
+        if correction.action in VERDICTS:
+            word = VERDICTS[correction.action]
+            return Outcome(True, word, number, other, after=len(self._renumberings))
         return self._merge(*sorted((number, other)))
+
+    def followed(self, verdict: Outcome, time_s: float) -> Outcome:
+        """A verdict with the numbers that its road users have after the rows below it."""
+        pair = [verdict.track_id, verdict.other_track_id]
+        for old, from_s, new in self._renumberings[verdict.after :]:
+            pair = [new if number == old and time_s >= from_s else number for number in pair]
+        return replace(verdict, track_id=pair[0], other_track_id=pair[1])
 
     def _check_kept(self, number: int) -> None:
         if number in self.deleted:
@@ -181,6 +198,7 @@ class _Review:
             )
         self._last_number += 1
         self.tracks[number], self.tracks[self._last_number] = before, after
+        self._renumberings.append((number, time_s, self._last_number))
         return Outcome(True, f"split at {time_s:.2f} s", number, self._last_number)
 
     def _merge(self, number: int, other: int) -> Outcome:
@@ -202,6 +220,7 @@ class _Review:
         gap_s = max(0.0, float(starts_s.max() - ends_s.min()))
         self.tracks[number] = replace(merged, kind=kind)
         del self.tracks[other]
+        self._renumberings.append((other, -np.inf, number))
         return Outcome(True, "merged", number, other, gap_s)
 
 

@@ -157,6 +157,7 @@ class Conflict(Event):
     headway_s: float | None = None
     delta_v_mps: float | None = Field(None, description="The change of speed in a crash.")
     severity: str | None = Field(None, description="Slight, moderate or serious, by delta-V.")
+    verdict: str | None = Field(None, description="`confirmed`, if a reviewer has done so.")
 
 
 class Anomaly(Event):

@@ -156,6 +156,9 @@ def _write(study: StudyFindings, slot_s: float, result: Result) -> None:
         result.write_table("before_after", rounded(study.changes))
     for kind, table in study.events.items():
         result.write_table(kind, rounded(table))
+    if any("rejected_conflicts" in source.events for source in study.sources):
+        rejected = event_table(study.sites, "rejected_conflicts")
+        result.write_table("rejected_conflicts", rounded(rejected))
     if study.defects is not None:
         defects = rounded(study.defects).assign(repair_p=study.defects["repair_p"])
         result.write_table("defects", defects)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,8 @@ def check_sources(sources: Iterable[StudySource]) -> list[Path]:
 
 
 def _read_camera(source: VideoSource) -> VideoInputs:
-    camera = read_video_inputs(source.video, **source.model_dump(exclude={"video", "period"}))
+    options = source.model_dump(exclude={"video", "further_clips", "period"})
+    camera = read_video_inputs([source.video, *source.further_clips], **options)
     if camera.calibration is None:
         raise InputError(
             "a study needs control points to measure a video",
@@ -73,7 +75,7 @@ def survey_sources(
             with naming_file(sources[key].path):
                 with result.computing():
                     tracked = next(tracks) if key in videos else None
-                found[key] = _read(sources[key], names[key], result, tracked)
+                found[key] = _read(sources[key], names[key], result, tracked, settings)
             found[key].period = sources[key].period
             advance(1)
     with result.computing():
@@ -88,7 +90,10 @@ def _videos_to_spread(sources: Mapping[str, StudySource]) -> dict[str, VideoSour
     videos: dict[str, VideoSource] = {}
     for key, source in sources.items():
         if is_spreading() and isinstance(source, VideoSource):
-            whole = {name: path.absolute() for name, path in source if isinstance(path, Path)}
+            whole: dict[str, Any] = {
+                name: path.absolute() for name, path in source if isinstance(path, Path)
+            }
+            whole["further_clips"] = [path.absolute() for path in source.further_clips]
             if all(other.video != whole["video"] for other in videos.values()):
                 videos[key] = source.model_copy(update=whole)
     return videos
@@ -116,7 +121,11 @@ def _distinct_names(paths: list[Path]) -> list[str]:
 
 
 def _read(
-    source: StudySource, name: str, result: Result, tracked: tuple[Tracking, int] | None
+    source: StudySource,
+    name: str,
+    result: Result,
+    tracked: tuple[Tracking, int] | None,
+    settings: ConflictSettings,
 ) -> SourceFindings:
     if isinstance(source, TrajectorySource):
         tracks = read_trajectories(source.path, source.options)
@@ -127,10 +136,10 @@ def _read(
     tracking, reused_frames = track_video(camera, result, tracked)
     result.summary["reused_frames"] = result.summary.get("reused_frames", 0) + reused_frames
     with result.computing():
-        video = build_survey(camera, tracking)
+        video = build_survey(camera, tracking, settings)
     warnings = list(dict.fromkeys([*video.warnings, *getattr(video.trajectories, "warnings", ())]))
     findings = SourceFindings(name, "video", video.trajectories, warnings)
-    findings.calibration = video.calibration
+    findings.calibration, findings.verdicts = video.calibration, video.verdicts
     findings.exposure = replace(findings.exposure, observed_s=video.duration_s)
     return findings
 
@@ -165,11 +174,13 @@ def _analyse(source: SourceFindings, settings: ConflictSettings) -> None:
             " of the rates."
         )
         return
-    conflicts = find_conflicts(tracks, settings)
+    conflicts = find_conflicts(tracks, settings, source.verdicts)
     source.warnings += conflicts.warnings
     source.events["conflicts"] = _with_lat_lon(conflicts.events, tracks.crs)
     source.events["overlaps"] = _with_lat_lon(conflicts.overlaps, tracks.crs)
     source.events["moments"] = conflicts.moments
+    if conflicts.rejected is not None:
+        source.events["rejected_conflicts"] = _with_lat_lon(conflicts.rejected, tracks.crs)
 
 
 def _with_lat_lon(events: pd.DataFrame, crs: str | None) -> pd.DataFrame:

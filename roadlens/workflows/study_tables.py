@@ -33,7 +33,9 @@ def event_table(sites: Sequence[SiteFindings], kind: str) -> pd.DataFrame:
         if kind in view.events
     ]
     if not tables:
-        return pd.DataFrame(columns=["site", "source", *EVENT_COLUMNS[kind]])
+        return pd.DataFrame(
+            columns=["site", "source", *EVENT_COLUMNS[kind.removeprefix("rejected_")]]
+        )
     table = pd.concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
     return table[["site", "source", *table.columns.drop(["site", "source"])]]
 

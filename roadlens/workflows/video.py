@@ -75,6 +75,8 @@ def _write_tables(survey: VideoSurvey, result: Result) -> None:
         write_trajectories(survey.trajectories, result.path("trajectories.parquet"))
     if survey.conflicts is not None:
         result.write_table("conflicts", survey.conflicts)
+    if survey.rejected_conflicts is not None:
+        result.write_table("rejected_conflicts", survey.rejected_conflicts)
 
 
 def _summary(survey: VideoSurvey) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a recording shows: its road users, their counts, trajectories and conflicts."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,8 @@ from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.correction_files import anchor_text, correction_row
 from roadlens.ingest.video_files import Video
 from roadlens.reports.page import counted
-from roadlens.safety.conflicts import ConflictSettings, find_conflicts
+from roadlens.safety.conflicts import Conflicts, ConflictSettings, find_conflicts
+from roadlens.safety.verdicts import Verdict
 from roadlens.vision.calibration import Calibration
 from roadlens.vision.corrections import (
     Anchor,
@@ -30,6 +31,7 @@ from roadlens.vision.pipeline import Tracking, crowding
 from roadlens.workflows.video_counts import Counts, count_survey
 from roadlens.workflows.video_inputs import Clips, VideoInputs, read_video_inputs
 from roadlens.workflows.video_tracking import track_video
+from roadlens.workflows.video_verdicts import judge_conflicts, verdict_notes
 
 _SHORT_CLIP_S = 30.0
 _CROWDED = 0.2
@@ -62,6 +64,8 @@ class VideoSurvey:
     trajectories: Trajectories | None
     corrections: pd.DataFrame | None  # what became of each
     warnings: tuple[str, ...]
+    verdicts: tuple[Verdict, ...] = ()
+    judged: Conflicts | None = None  # found already, where there are verdicts
 
     @property
     def duration_s(self) -> float:
@@ -81,8 +85,15 @@ class VideoSurvey:
         """Found on first use, because a study looks for them with settings of its own."""
         if self.trajectories is None:
             return None
-        events = find_conflicts(self.trajectories, ConflictSettings()).events
-        if not self.trajectories.crs:
+        return self._placed((self.judged or find_conflicts(self.trajectories)).events)
+
+    @property
+    def rejected_conflicts(self) -> pd.DataFrame | None:
+        rejected = self.judged.rejected if self.judged else None
+        return None if rejected is None else self._placed(rejected)
+
+    def _placed(self, events: pd.DataFrame) -> pd.DataFrame:
+        if self.trajectories is None or not self.trajectories.crs:
             return events
         lat, lon = unproject(events["x_m"], events["y_m"], self.trajectories.crs)
         return events.assign(lat=lat, lon=lon)
@@ -101,17 +112,20 @@ def survey_video(clip: Clips, **options: Any) -> VideoSurvey:
     return build_survey(inputs, track_video(inputs)[0])
 
 
-def build_survey(inputs: VideoInputs, uncorrected: Tracking) -> VideoSurvey:
-    """Correct, measure and count the tracks. No frame is decoded."""
+def build_survey(
+    inputs: VideoInputs, uncorrected: Tracking, settings: ConflictSettings | None = None
+) -> VideoSurvey:
+    """Correct, measure and count the tracks. No frame is decoded.
+
+    Verdicts are matched with the conflicts that `settings` give.
+    """
     setup, video = inputs.setup, inputs.video
     corrected = apply_corrections(uncorrected, (inputs.corrections or {}).values())
     tracking, track_ids = corrected.tracking, corrected.track_ids
     tracks, positions = _measured(inputs, tracking, track_ids)
     boxes = tracking.boxes()
     boxes["track_id"] = track_ids[boxes["track_id"].to_numpy() - 1]
-    corrections = _correction_table(inputs, corrected.outcomes)
-    warnings = (
-        *_correction_warnings(corrections),
+    warnings: tuple[str, ...] = (
         *_gap_warnings(inputs, corrected.outcomes),
         *video.warnings,
         *_tracking_warnings(inputs, boxes),
@@ -127,6 +141,13 @@ def build_survey(inputs: VideoInputs, uncorrected: Tracking) -> VideoSurvey:
             source=inputs.clips[0].name,
             warnings=warnings,
         )
+    given = list((inputs.corrections or {}).values())
+    verdicts, judged, outcomes = judge_conflicts(given, corrected.outcomes, trajectories, settings)
+    corrections = _correction_table(inputs, outcomes)
+    warnings = (*_correction_warnings(corrections), *verdict_notes(judged), *warnings)
+    if trajectories is not None:
+        notes = dict.fromkeys([*_correction_warnings(corrections), *trajectories.warnings])
+        trajectories = replace(trajectories, warnings=tuple(notes))
     counts = count_survey(
         boxes,
         lines=inputs.lines,
@@ -156,6 +177,8 @@ def build_survey(inputs: VideoInputs, uncorrected: Tracking) -> VideoSurvey:
         trajectories=trajectories,
         corrections=corrections,
         warnings=warnings,
+        verdicts=verdicts,
+        judged=judged,
     )
 
 

@@ -13,7 +13,7 @@ from roadlens.core import confinement
 from roadlens.core.errors import InputError
 from roadlens.ingest.video_output import write_video
 from roadlens.workflows.service.job_inputs import stage_inputs
-from roadlens.workflows.service.job_kinds import JobRequest
+from roadlens.workflows.service.job_kinds import NO_OPTIONS, JobRequest
 from tests.job_service import api_client, zipped
 from tests.workflows.test_video_reruns import blocks
 
@@ -32,7 +32,7 @@ def test_every_analysis_is_a_kind_with_all_its_options():
     assert {command.__name__ for command in ANALYSES} | grouped <= KINDS.keys()
     for name, kind in KINDS.items():
         fields = {field.serialization_alias or key for key, field in kind.model_fields.items()}
-        fields -= {"kind", "format", "options"}
+        fields -= {*NO_OPTIONS, "options"}
         if options := kind.model_fields.get("options"):
             fields |= get_args(options.annotation)[0].model_fields.keys()
         parameters = inspect.signature(functions[name]).parameters.keys()

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,14 @@ from roadlens.ingest.archives import is_plain_name
 from roadlens.ingest.store.folders import files_below
 from roadlens.ingest.store.jobs import finished_job, job_folder
 from roadlens.ingest.store.uploads import find_upload
-from roadlens.workflows.service.job_kinds import INPUT, JobKind
+from roadlens.workflows.service.job_kinds import INPUT, JobKind, OfVideos
 from roadlens.workflows.service.job_uploads import upload_content
 
 
 def checked_inputs(engine: sa.Engine, data: Path, job: JobKind) -> list[str]:
     """The uploads and jobs that a request names, all of which must be there."""
     named: list[str] = []
-    _replacing_ids(job.arguments(), named.append)
+    _replacing_ids([job.arguments(), _attachments(job)], named.append)
     keys = list(dict.fromkeys(name.partition("/")[0] for name in named))
     for key in keys:
         if not (find_upload(engine, key) or finished_job(engine, data, key)):
@@ -50,9 +51,31 @@ def stage_inputs(data: Path, job: JobKind, stage: Path) -> dict[str, Any]:
     for key, value in arguments.items():
         if isinstance(value, dict):
             arguments[key] = f"{job.kind if key == 'file' else key}.yaml"
-            text = yaml.safe_dump(value, sort_keys=False, allow_unicode=True)
-            (stage / arguments[key]).write_text(text, encoding="utf-8")
+            _write(stage / arguments[key], value)
+    for name, content in _replacing_ids(_attachments(job), staged).items():
+        _write(stage / name, content)
     return arguments
+
+
+def lend_raw_tracks(data: Path, job: JobKind, out: Path) -> list[Path]:
+    """Put earlier jobs' tracks where a repeated command would find them, and list them."""
+    lent = []
+    for earlier in (job.tracks_from or []) if isinstance(job, OfVideos) else []:
+        with suppress(FileNotFoundError):  # deleted meanwhile, which costs only time
+            for file in job_folder(data, earlier).glob("raw_tracks/*.npz"):
+                lent.append(out / "raw_tracks" / file.name)
+                _link(file, lent[-1])
+    return lent
+
+
+def _attachments(job: JobKind) -> dict[str, Any]:
+    return (job.attachments or {}) if isinstance(job, OfVideos) else {}
+
+
+def _write(path: Path, content: str | dict[str, Any]) -> None:
+    if isinstance(content, dict):
+        content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+    path.write_text(content, encoding="utf-8")
 
 
 def _replacing_ids(value: Any, replace: Callable[[str], Any]) -> Any:

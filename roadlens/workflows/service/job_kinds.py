@@ -27,6 +27,12 @@ Text = Annotated[str, StringConstraints(max_length=1000)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 OneOrMore = Annotated[float, Field(ge=1)]
+JobIds = Annotated[
+    list[Annotated[str, StringConstraints(pattern=rf"^{JOB_ID}$")]], Field(max_length=10_000)
+]
+AttachmentName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9-]{0,59}\.(csv|yaml)$")]
+# Fields that are for the service, and not for the command.
+NO_OPTIONS = {"kind", "format", "attachments", "tracks_from", "replaces", "surveys"}
 
 
 class _Fields(BaseModel):
@@ -63,7 +69,7 @@ class JobKind(_Fields):
 
     def arguments(self) -> dict[str, Any]:
         """The command's keyword arguments, still with ids for files."""
-        given = self.model_dump(by_alias=True, exclude_none=True, exclude={"kind", "format"})
+        given = self.model_dump(by_alias=True, exclude_none=True, exclude=NO_OPTIONS)
         options = given.pop("options", {})
         return given | options
 
@@ -97,13 +103,28 @@ class _Costs(_Tables):
     toll_weight: float | None = None
 
 
+class OfVideos(_Tables):
+    attachments: dict[AttachmentName, str | dict[str, Any]] | None = Field(
+        None, description="Small files that the settings name: a table's text, or YAML keys."
+    )
+    tracks_from: JobIds | None = Field(
+        None, description="Jobs whose raw tracks spare tracking again, where they still fit."
+    )
+    replaces: JobIds | None = Field(
+        None, description="Earlier jobs of this kind, to delete once this one has succeeded."
+    )
+
+
 class DemoJob(JobKind):
     kind: Literal["demo"]
 
 
-class StudyJob(_Tables):
+class StudyJob(OfVideos):
     kind: Literal["study"]
     study: Settings = Field(serialization_alias="file")
+    surveys: list[Text] | None = Field(
+        None, description="The surveys that it ranks. They are in the feeds already, so it is not."
+    )
 
 
 class ConflictsJob(_OfTrajectories):
@@ -153,7 +174,7 @@ class ScreenJob(_Tables):
     site: Text | None = None
 
 
-class VideoJob(_Tables):
+class VideoJob(OfVideos):
     kind: Literal["video"]
     clips: Inputs
     site: Settings | None = None

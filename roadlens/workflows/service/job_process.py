@@ -22,9 +22,9 @@ from roadlens.core.errors import InputError
 from roadlens.core.progress import Advance, Display, progress, showing_progress
 from roadlens.core.spreading import spread, spreading_over
 from roadlens.ingest.store.folders import locking, sync_tree
-from roadlens.workflows.published import STUDY_JOBS
+from roadlens.workflows.published import STUDY_JOBS, PublishedResult
 from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt
-from roadlens.workflows.service.job_inputs import stage_inputs
+from roadlens.workflows.service.job_inputs import lend_raw_tracks, stage_inputs
 from roadlens.workflows.service.job_kinds import JobKind, JobRequest
 
 Command = Callable[[str, dict[str, Any], str | None], None]  # kind, arguments, scheduler
@@ -61,8 +61,14 @@ def _run(attempt: Attempt, job: JobKind, scheduler: str | None, command: Command
     scratch.mkdir(parents=True, exist_ok=True)
     tempfile.tempdir = str(scratch)  # so that a kill leaves nothing elsewhere
     arguments = stage_inputs(attempt.data, job, attempt.stage)
+    lent = lend_raw_tracks(attempt.data, job, attempt.stage / RESULT)
     confine_to(attempt.stage)
     command(job.kind, arguments | {"out": Path(RESULT, job.out)}, scheduler)
+    if lent:
+        own = PublishedResult(Path(RESULT), None).written_summary()["files"]
+        for file in lent:
+            if f"raw_tracks/{file.name}" not in own:
+                file.unlink(missing_ok=True)
     if job.kind in STUDY_JOBS:
         from roadlens.workflows.published_recordings import keep_study_traffic
 

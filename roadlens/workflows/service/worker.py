@@ -15,6 +15,7 @@ from roadlens.ingest.store.folders import ASIDE, discard, move_into_place, remov
 from roadlens.ingest.store.uploads import UPLOADS_FOLDER
 from roadlens.workflows.service.feeds import publish_job, withdraw_source
 from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt, work_folders
+from roadlens.workflows.service.job_records import delete_job, job_request
 from roadlens.workflows.service.job_uploads import settle_uploads
 from roadlens.workflows.service.settings import ServiceSettings, Stop
 
@@ -104,7 +105,13 @@ def _keeping(lease: queue.Lease, attempt: Attempt, stop: Stop) -> Callable[[], b
 
 def _publish(settings: ServiceSettings, engine: sa.Engine, job_id: str) -> None:
     if job := queue.finished_job(engine, settings.data, job_id):
-        publish_job(engine, job.id, job.kind, job.folder)
+        request = job_request(engine, job_id) or {}
+        # First, so that the feeds never hold one recording's traffic twice.
+        for earlier in request.get("replaces", ()):
+            if (job_request(engine, earlier) or {}).get("kind") == job.kind:
+                delete_job(engine, settings.data, earlier)
+        if not request.get("surveys"):
+            publish_job(engine, job.id, job.kind, job.folder)
         if not queue.mark_published(engine, job_id):
             withdraw_source(engine, job_id)  # it was deleted meanwhile
 
