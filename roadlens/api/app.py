@@ -1,10 +1,9 @@
-"""The application, and the routes that need no token."""
+"""The application."""
 
 from typing import Any
 
 import sqlalchemy as sa
 from fastapi import FastAPI
-from fastapi.responses import HTMLResponse
 
 from roadlens import __version__
 from roadlens.api import (
@@ -12,6 +11,7 @@ from roadlens.api import (
     feed_exports,
     feeds,
     fleet,
+    home,
     intake,
     jobs,
     results,
@@ -64,13 +64,7 @@ def create_app(settings: ServiceSettings, engine: sa.Engine) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router, responses=ERROR_RESPONSES)
     add_operation(app)
-
-    @app.get("/", response_class=HTMLResponse, include_in_schema=False)
-    def home() -> str:
-        from roadlens.api.home import home_page
-
-        return home_page(app.openapi())
-
+    app.include_router(home.router)
     return app
 
 

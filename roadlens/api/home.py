@@ -1,13 +1,62 @@
-"""The page at `/`. It needs no token, so it describes the routes and shows no data."""
+"""What needs no token, and so shows no data: the workspace's files and the list of routes."""
 
+import html
+from pathlib import Path
+from string import Template
 from typing import Any
 
-import pandas as pd
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
 
-from roadlens.reports.page import Page, Paragraph, Section, Table, render
+from roadlens import __version__
+
+router = APIRouter(include_in_schema=False)
+
+_WORKSPACE = Path(__file__).with_name("workspace")
+_OWN_FILES = StaticFiles(directory=_WORKSPACE)
+_REPORT_FILES = StaticFiles(directory=Path(__file__).parents[1] / "reports" / "templates")
+_SHARED_WITH_REPORTS = {"report.css", "view.js", "replay.js"}
+# Not left to the system's table of types: a browser runs no module that has a wrong one.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+# "no-cache" makes a browser ask each time, so it never mixes files of two releases.
+_HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
 
 
-def home_page(schema: dict[str, Any]) -> str:
+@router.get("/")
+def workspace(request: Request) -> HTMLResponse:
+    page = Template((_WORKSPACE / "index.html").read_text(encoding="utf-8")).substitute(
+        version=__version__, tiles=html.escape(""), attribution=html.escape("")
+    )
+    policy = (
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+        "img-src 'self' blob: data:; media-src blob:; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    )
+    return HTMLResponse(page, headers=_HEADERS | {"Content-Security-Policy": policy})
+
+
+@router.get("/assets/{name:path}")
+async def asset(request: Request, name: str) -> Response:
+    media_type = _MEDIA_TYPES.get(Path(name).suffix)
+    if media_type is None:
+        raise HTTPException(404, "The workspace has no such file.")
+    files = _REPORT_FILES if name in _SHARED_WITH_REPORTS else _OWN_FILES
+    response = await files.get_response(name, request.scope)
+    response.headers.update(_HEADERS | {"Content-Type": f"{media_type}; charset=utf-8"})
+    return response
+
+
+@router.get("/routes")
+def routes(request: Request) -> HTMLResponse:
+    return HTMLResponse(_routes_page(request.app.openapi()))
+
+
+def _routes_page(schema: dict[str, Any]) -> str:
+    import pandas as pd
+
+    from roadlens.reports.page import Page, Paragraph, Section, Table, render
+
     routes = pd.DataFrame(
         {
             "Route": f"{method.upper()} {path}",

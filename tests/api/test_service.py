@@ -86,7 +86,7 @@ def get(client):
 
 def test_the_open_routes_need_no_token_and_no_network(client):
     assert client.get("/healthz").json()["status"] == "ok"
-    home = client.get("/", headers={"Authorization": ""}).text
+    home = client.get("/routes", headers={"Authorization": ""}).text
     assert "/v1/studies/{study}/ranking" in home
     assert not re.search(r"https?://|<script|spring", home)
     assert problem(client.get("/docs")) == problem(client.get("/redoc")) == (404, "not_found")
