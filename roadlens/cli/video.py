@@ -55,7 +55,7 @@ def video(
         bool | None, typer.Option(help="Steady a shaking camera.", show_default="on")
     ] = None,
     corrections: Annotated[
-        Path | None, _option("FILE", "Tracks to merge, split, delete or reclassify.")
+        Path | None, _option("FILE", "Corrections to tracks, and verdicts on conflicts.")
     ] = None,
     annotate: Annotated[
         bool | None, typer.Option(help="Write the video with its tracks.", show_default="off")
