@@ -1,6 +1,7 @@
 """What needs no token, and so shows no data: the workspace's files and the list of routes."""
 
 import html
+import re
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -16,6 +17,7 @@ router = APIRouter(include_in_schema=False)
 _WORKSPACE = Path(__file__).with_name("workspace")
 _OWN_FILES = StaticFiles(directory=_WORKSPACE)
 _REPORT_FILES = StaticFiles(directory=Path(__file__).parents[1] / "reports" / "templates")
+_FILE_NAME = re.compile(r"(pages/)?[\w-]{1,60}\.\w+", re.ASCII)
 _SHARED_WITH_REPORTS = {"report.css", "view.js", "replay.js"}
 # Not left to the system's table of types: a browser runs no module that has a wrong one.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -25,12 +27,16 @@ _HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
 
 @router.get("/")
 def workspace(request: Request) -> HTMLResponse:
+    settings = request.app.state.settings
+    origin = settings.tiles_origin or ""
     page = Template((_WORKSPACE / "index.html").read_text(encoding="utf-8")).substitute(
-        version=__version__, tiles=html.escape(""), attribution=html.escape("")
+        version=__version__,
+        tiles=html.escape(settings.tiles or ""),
+        attribution=html.escape(settings.tiles_attribution or f"Map: {origin.partition('//')[2]}"),
     )
     policy = (
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-        "img-src 'self' blob: data:; media-src blob:; "
+        f"img-src 'self' blob: data: {origin}; media-src blob:; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     )
     return HTMLResponse(page, headers=_HEADERS | {"Content-Security-Policy": policy})
@@ -39,7 +45,7 @@ def workspace(request: Request) -> HTMLResponse:
 @router.get("/assets/{name:path}")
 async def asset(request: Request, name: str) -> Response:
     media_type = _MEDIA_TYPES.get(Path(name).suffix)
-    if media_type is None:
+    if media_type is None or not _FILE_NAME.fullmatch(name):
         raise HTTPException(404, "The workspace has no such file.")
     files = _REPORT_FILES if name in _SHARED_WITH_REPORTS else _OWN_FILES
     response = await files.get_response(name, request.scope)

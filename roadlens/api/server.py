@@ -69,8 +69,15 @@ def _greet(
         with suppress(InputError):  # another service on this database was first
             token = tokens.create("first-admin", "admin")
             lines.append(f"Admin token (shown only now): {token}")
+            lines.append(f"Open the workspace as the admin: {_local(url, http)}/#token={token}")
             lines.append(f'Try: curl -H "Authorization: Bearer {token}" {url}/v1/studies')
     announce("\n".join(lines))
+
+
+def _local(url: str, listener: socket.socket) -> str:
+    """A browser cannot open the address that stands for every interface."""
+    host, port = listener.getsockname()[:2]
+    return f"http://localhost:{port}" if ipaddress.ip_address(host).is_unspecified else url
 
 
 def _address(listener: socket.socket) -> str:

@@ -35,9 +35,15 @@ def serve(
         float | None, _flag("S", "Seconds without a message that close a trip; 60.")
     ] = None,
     raw_days: Annotated[float | None, _flag("D", "Days after which raw data expires.")] = None,
+    tiles: Annotated[
+        str | None, _flag("URL", "Background tiles for the maps, with {z}, {x} and {y}; none.")
+    ] = None,
+    tiles_attribution: Annotated[
+        str | None, _flag("TEXT", "The credit that the tiles' provider asks for.")
+    ] = None,
     log_level: Annotated[str | None, _flag("LEVEL", "debug, info, warning or error.")] = None,
 ) -> None:
-    """Run the service: the API, the MQTT broker, the collector and the job worker.
+    """Run the service: the web workspace, the API, the MQTT broker and the job worker.
 
     Every setting can also come from the environment: --mqtt-port is ROADLENS_MQTT_PORT.
     """

@@ -1,18 +1,22 @@
 """The service's settings. Each can come from the environment, as ROADLENS_ and its name."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
 import sqlalchemy as sa
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic_core import PydanticCustomError
 
 from roadlens.core.errors import InputError
 from roadlens.ingest.store.database import open_database
 
 _PREFIX = "ROADLENS_"
+# Only what a Content-Security-Policy can name: no login, wildcard or IPv6 address.
+_TILE_URL = re.compile(r"(https?://[A-Za-z0-9.-]+(?::[0-9]{1,5})?)/\S+")
 
 
 class ServiceSettings(BaseModel):
@@ -35,7 +39,27 @@ class ServiceSettings(BaseModel):
     max_message_bytes: int = Field(8 * 2**20, ge=1024)
     max_upload_bytes: int = Field(64 * 2**30, ge=1024)
     requests_per_s: float = Field(200.0, gt=0)  # of one token, beyond a burst
+    tiles: str | None = Field(None, repr=False)  # of the workspace's maps; may hold a key
+    tiles_attribution: str | None = None
     log_level: str = Field("info", pattern=r"^(debug|info|warning|error)$")
+
+    @field_validator("tiles")
+    @classmethod
+    def _is_tile_url(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        if not _TILE_URL.fullmatch(url) or set(re.findall("{.*?}", url)) != {"{z}", "{x}", "{y}"}:
+            raise PydanticCustomError(
+                "tiles",
+                "write the tiles' address as https://HOST/{z}/{x}/{y}.png, with one host name, "
+                "no login and no other placeholder",
+            )
+        return url
+
+    @property
+    def tiles_origin(self) -> str | None:
+        found = _TILE_URL.fullmatch(self.tiles or "")
+        return found[1] if found else None
 
     @contextmanager
     def open_store(self) -> Iterator[sa.Engine]:
