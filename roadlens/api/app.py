@@ -16,6 +16,7 @@ from roadlens.api import (
     jobs,
     results,
     studies,
+    surveys,
     tokens,
     uploads,
 )
@@ -29,6 +30,7 @@ from roadlens.workflows.service.settings import ServiceSettings
 ROUTERS = [
     uploads.router,
     jobs.router,
+    surveys.router,
     intake.router,
     studies.router,
     results.router,

@@ -22,6 +22,7 @@ from roadlens.api.listing import Rows, SqlRows, listed
 from roadlens.api.queries import ByTime, Filters, Paging
 from roadlens.ingest.archives import TooLargeError, is_plain_name
 from roadlens.ingest.store.folders import discard
+from roadlens.ingest.store.surveys import survey_of_upload
 from roadlens.ingest.store.uploads import (
     Record,
     as_record,
@@ -153,7 +154,9 @@ def download_upload(request: Request, upload: Found) -> FileResponse:
 
 @router.delete("/uploads/{upload_id}", status_code=204)
 def delete_upload(request: Request, upload: Found) -> None:
-    """Delete an upload that no unfinished job reads. Results made from it stay."""
+    """Delete an upload that no survey or unfinished job reads. Results made from it stay."""
     refuse_if_in_use(request, upload["id"])
+    if survey := survey_of_upload(request.app.state.engine, upload["id"]):
+        raise HTTPException(409, f"It is the video of the survey '{survey}'. Delete that first.")
     discard(upload_folder(request.app.state.settings.data, upload["id"]))
     remove_upload(request.app.state.engine, upload["id"])

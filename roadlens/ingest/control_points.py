@@ -1,7 +1,8 @@
-"""Control points from a table or from OpenTrafficCam's reference-point JSON."""
+"""Control points from a table, a site file's list, or OpenTrafficCam's reference-point JSON."""
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +12,7 @@ from pydantic import Field, model_validator
 
 from roadlens.core.coordinates import metres_per_unit, metric_crs, parse_crs, project, unproject
 from roadlens.core.errors import InputError, naming_file
+from roadlens.ingest.listed_points import WAYS_TO_PLACE, ListedPoint
 from roadlens.ingest.settings_files import StrictModel
 from roadlens.ingest.sources import MEBIBYTE, as_source
 from roadlens.ingest.tables import Column, Table, open_table
@@ -80,6 +82,27 @@ def read_control_points(path: Path, *, crs: str | None = None) -> ControlPoints:
         return _from_table(path, crs) if text is None else _from_open_traffic_cam(text)
 
 
+def listed_control_points(listed: Sequence[ListedPoint], crs: str | None = None) -> ControlPoints:
+    """The points that a site file holds itself. `x_m` and `y_m` are local, or of `crs`."""
+    names = tuple(point.name or str(number) for number, point in enumerate(listed, 1))
+    form = next(iter(listed[0].place), None)
+    for name, point in zip(names, listed, strict=True):
+        if form not in point.place:
+            cause = "its place is not given like the others'" if point.place else "it has no place"
+            raise InputError(cause, place=f"point {name}", remedy=f"give all {WAYS_TO_PLACE}")
+    pixels = np.array([(point.pixel_x, point.pixel_y) for point in listed])
+    places = np.array([[*point.place.values(), 0.0][:2] for point in listed])
+    points = ControlPoints(pixels, places, names=names)
+    if form == "lat":
+        return _unmirrored(_in_utm(points, *places.T), "swap them")
+    if form == "x_m":
+        return _in_grid(points, crs)
+    heights_m = {point.camera_height_m for point in listed} - {None}
+    if len(heights_m) > 1:
+        raise InputError("the camera has more than one height", remedy="give it once")
+    return replace(points, along_road=True, camera_height_m=next(iter(heights_m), None))
+
+
 def _json_text(path: Path) -> str | None:
     try:
         text = as_source(path).read_text(MEBIBYTE).strip()
@@ -104,45 +127,52 @@ def _from_table(path: Path, crs: str | None) -> ControlPoints:
     columns = [replace(column, default_unit="m" if in_metres else None) for column in _METRES]
     table = file.read([*_PIXELS, *columns, _ZONE, _HEMISPHERE, _NAME])
     ground_m = table.frame[["x_m", "y_m"]].to_numpy(float)
-    crs = _stated_zone(table, crs) or crs
+    return _in_grid(_points(table, ground_m), _stated_zone(table, crs) or crs)
+
+
+def _in_grid(points: ControlPoints, crs: str | None) -> ControlPoints:
     if crs and not parse_crs(crs).utm_zone:
         # A metre of Web Mercator, for one, is far from a metre of road.
-        return _in_utm(table, *unproject(ground_m[:, 0], ground_m[:, 1], crs))
-    return _plausible_utm(_points(table, ground_m, crs))
+        return _in_utm(points, *unproject(points.ground_m[:, 0], points.ground_m[:, 1], crs))
+    return _plausible_utm(replace(points, crs=crs))
 
 
-def _points(table: Table, ground_m: np.ndarray, crs: str | None) -> ControlPoints:
+def _points(table: Table, ground_m: np.ndarray) -> ControlPoints:
     own = table.frame["name"] if "name" in table.frame else [None] * len(ground_m)
     names = tuple(
         f"{name[:40] if isinstance(name, str) else number} (line {line})"
         for number, (name, line) in enumerate(zip(own, table.lines, strict=True), 1)
     )
     pixels = table.frame[["pixel_x", "pixel_y"]].to_numpy(float)
-    return ControlPoints(pixels, ground_m, crs, names, warnings=tuple(table.warnings))
+    return ControlPoints(pixels, ground_m, None, names, warnings=tuple(table.warnings))
 
 
 def _from_degrees(table: Table) -> ControlPoints:
-    points = _in_utm(table, table.frame["lat_deg"].to_numpy(), table.frame["lon_deg"].to_numpy())
+    degrees = table.frame[["lat_deg", "lon_deg"]].to_numpy(float)
+    return _unmirrored(_in_utm(_points(table, degrees), *degrees.T), "swap the two headers")
+
+
+def _unmirrored(points: ControlPoints, swap: str) -> ControlPoints:
     # Swapped metres only mirror the road. Swapped degrees also stretch it, and speeds with it.
     if len(points.pixels) > 3 and look_mirrored(points.pixels, points.ground_m):
         raise InputError(
             "the points show the road mirrored, so latitude and longitude seem to be swapped",
-            remedy="swap the two headers. If they are right, check that pixel_x counts from the "
+            remedy=f"{swap}. If they are right, check that pixel_x counts from the "
             "left and pixel_y from the top, and that the video is not mirrored",
         )
     return points
 
 
-def _in_utm(table: Table, lat: np.ndarray, lon: np.ndarray) -> ControlPoints:
+def _in_utm(points: ControlPoints, lat: np.ndarray, lon: np.ndarray) -> ControlPoints:
     crs = metric_crs(lat, lon)
     ground_m = np.column_stack(project(lat, lon, crs))
     if (lost := ~np.isfinite(ground_m).all(axis=1)).any():
         raise InputError(
             "the point lies in another part of the world than the others",
-            place=f"line {table.lines[lost.argmax()]}",
+            place=f"point {points.name(int(lost.argmax()))}",
             remedy="correct its coordinates",
         )
-    return _points(table, ground_m, crs)
+    return replace(points, ground_m=ground_m, crs=crs)
 
 
 def _from_distances(table: Table) -> ControlPoints:
@@ -153,7 +183,7 @@ def _from_distances(table: Table) -> ControlPoints:
         raise table.error(heights_m.index[-1], "camera_height_m", cause, remedy)
     ground_m = values[["distance_m", "offset_m"]].fillna(0).to_numpy(float)
     height_m = float(heights_m.iloc[0]) if len(heights_m) else None
-    return replace(_points(table, ground_m, None), along_road=True, camera_height_m=height_m)
+    return replace(_points(table, ground_m), along_road=True, camera_height_m=height_m)
 
 
 def _stated_zone(table: Table, crs: str | None) -> str | None:

@@ -4,28 +4,33 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
 
 from roadlens.core.confinement import named_path
 from roadlens.core.coordinates import metres_per_unit
 from roadlens.core.errors import InputError
 from roadlens.ingest.control_points import LensSettings
+from roadlens.ingest.listed_points import ListedPoint, Pixel
 from roadlens.ingest.settings_files import StrictModel, read_settings
 from roadlens.vision.pipeline import METHODS
 
-_Pixel = Annotated[float, Field(ge=-100_000, le=100_000)]
-_Polygon = Annotated[list[tuple[_Pixel, _Pixel]], Field(min_length=3)]
+_Polygon = Annotated[list[tuple[Pixel, Pixel]], Field(min_length=3)]
+# Told apart first, so that a fault in a listed point is not reported as a bad file name.
+_Points = Annotated[
+    Annotated[Path, Tag("file")] | Annotated[list[ListedPoint], Tag("list")],
+    Discriminator(lambda value: "list" if isinstance(value, list) else "file"),
+]
 _FILE_KEYS = ("points", "detector", "detections", "corrections")
 
 
 class VideoSite(StrictModel):
     name: str | None = None
-    points: Path | None = None
+    points: _Points | None = None
     crs: str | None = None  # of control points given as x and y
     lens: LensSettings | None = None
     fps: float | None = Field(default=None, gt=0, le=1000)
     start: datetime | None = None  # when the first frame was taken
-    lines: dict[str, tuple[_Pixel, _Pixel, _Pixel, _Pixel]] = Field(default_factory=dict)
+    lines: dict[str, tuple[Pixel, Pixel, Pixel, Pixel]] = Field(default_factory=dict)
     loops: dict[str, _Polygon] = Field(default_factory=dict)
     interval_s: float = Field(default=900, ge=1, le=86_400)
     ignore: list[_Polygon] = Field(default_factory=list)
@@ -54,7 +59,11 @@ class VideoSite(StrictModel):
 
     @property
     def files(self) -> list[Path]:
-        return [path for key in _FILE_KEYS if (path := getattr(self, key))]
+        return list(_named_files(self).values())
+
+
+def _named_files(site: VideoSite) -> dict[str, Path]:
+    return {key: path for key in _FILE_KEYS if isinstance(path := getattr(site, key), Path)}
 
 
 def read_video_site(path: Path | None, **options: Any) -> VideoSite:
@@ -65,9 +74,7 @@ def read_video_site(path: Path | None, **options: Any) -> VideoSite:
     site = VideoSite()
     if path:
         site = read_settings(path, VideoSite)
-        files = {
-            key: named_path(path.parent, name) for key in _FILE_KEYS if (name := getattr(site, key))
-        }
+        files = {key: named_path(path.parent, name) for key, name in _named_files(site).items()}
         site = site.model_copy(update=files)
     given = {key: value for key, value in options.items() if value is not None}
     if given.keys() & {"method", "detector", "detections"}:

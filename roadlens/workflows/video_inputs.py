@@ -1,6 +1,7 @@
 """Read and check all that a video survey needs, since a fault should not show after hours."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import shapely
 
 from roadlens.core.crossings import CountLine
 from roadlens.core.errors import InputError, naming_file
-from roadlens.ingest.control_points import read_control_points
+from roadlens.ingest.control_points import listed_control_points, read_control_points
 from roadlens.ingest.correction_files import read_corrections
 from roadlens.ingest.detection_files import FileDetections, read_detections
 from roadlens.ingest.video_files import Video, open_video
@@ -58,14 +59,19 @@ def read_video_inputs(
     video = open_video(clips[0] if len(clips) == 1 else clips, fps=setup.fps)
     all_lines = _numbered(setup.lines, "line", lines)
     all_loops = _numbered(setup.loops, "loop", loops)
+    with naming_file(site) if site else nullcontext():
+        calibration = site_calibration(setup, video.size)
     return VideoInputs(
         clips=clips,
         site=site,
         setup=setup,
         video=video,
-        lines=[_line(name, ends, video.size) for name, ends in all_lines.items()],
-        loops={name: _loop(name, corners, video.size) for name, corners in all_loops.items()},
-        calibration=_calibration(setup, video),
+        lines=[checked_line(name, ends, video.size) for name, ends in all_lines.items()],
+        loops={
+            name: checked_area(f"loop '{name}'", corners, video.size)
+            for name, corners in all_loops.items()
+        },
+        calibration=calibration,
         corrections=corrections,
         outside=_outside_detector(setup, video),
     )
@@ -76,7 +82,7 @@ def _numbered(named: Mapping[str, Any], word: str, extra: Shapes) -> dict[str, A
     return {**named, **dict(zip((n for n in names if n not in named), extra, strict=False))}
 
 
-def _line(name: str, ends: Sequence[float], size: tuple[int, int]) -> CountLine:
+def checked_line(name: str, ends: Sequence[float], size: tuple[int, int]) -> CountLine:
     corners = np.reshape(ends, (2, 2)).astype(float)
     if not np.isfinite(corners).all() or not _seen(shapely.LineString(corners), size).length:
         raise InputError(
@@ -86,7 +92,7 @@ def _line(name: str, ends: Sequence[float], size: tuple[int, int]) -> CountLine:
     return CountLine(name, (ends[0], ends[1]), (ends[2], ends[3]))
 
 
-def _loop(name: str, numbers: Any, size: tuple[int, int]) -> np.ndarray:
+def checked_area(what: str, numbers: Any, size: tuple[int, int]) -> np.ndarray:
     corners = np.reshape(numbers, (-1, 2)).astype(float)
     if len(corners) == 2:
         (left, top), (right, bottom) = corners
@@ -94,7 +100,7 @@ def _loop(name: str, numbers: Any, size: tuple[int, int]) -> np.ndarray:
     outline = shapely.Polygon(corners if np.isfinite(corners).all() else None)
     if not outline.is_valid or not _seen(outline, size).area:
         raise InputError(
-            f"loop '{name}' crosses itself or has no area within the {size[0]} x {size[1]} picture",
+            f"{what} crosses itself or has no area within the {size[0]} x {size[1]} picture",
             remedy="give its corners in order round it, in pixels from the top left",
         )
     return corners
@@ -104,12 +110,14 @@ def _seen(shape: Any, size: tuple[int, int]) -> Any:
     return shape.intersection(shapely.box(0, 0, *size))
 
 
-def _calibration(setup: VideoSite, video: Video) -> Calibration | None:
-    if setup.points is None:
+def site_calibration(setup: VideoSite, size: tuple[int, int]) -> Calibration | None:
+    if not setup.points:
         return None
+    lens = setup.lens.lens() if setup.lens else None
+    if isinstance(setup.points, list):
+        return calibrate(listed_control_points(setup.points, setup.crs), size, lens)
     with naming_file(setup.points):
-        points = read_control_points(setup.points, crs=setup.crs)
-        return calibrate(points, video.size, lens=setup.lens.lens() if setup.lens else None)
+        return calibrate(read_control_points(setup.points, crs=setup.crs), size, lens)
 
 
 def _outside_detector(setup: VideoSite, video: Video) -> OnnxDetector | FileDetections | None:

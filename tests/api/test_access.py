@@ -25,6 +25,10 @@ ALLOWED = {
     ("admin", "analyst"): """
         POST uploads, GET uploads, GET uploads/{upload_id}, DELETE uploads/{upload_id},
         GET uploads/{upload_id}/files, GET uploads/{upload_id}/content,
+        GET uploads/{upload_id}/control-points, POST surveys, GET surveys, GET surveys/{survey_id},
+        PUT surveys/{survey_id}, DELETE surveys/{survey_id}, POST surveys/{survey_id}/runs,
+        GET surveys/{survey_id}/frames/{number}, GET surveys/{survey_id}/preview,
+        GET surveys/{survey_id}/site.yaml,
         POST jobs, GET jobs, GET jobs/{job_id}, DELETE jobs/{job_id}, POST jobs/{job_id}/cancel,
         GET jobs/{job_id}/files, GET jobs/{job_id}/files/{name}, GET jobs/{job_id}/screening,
         GET studies, GET studies/{study}, GET devices, GET trips, GET trips/{trip_id},
