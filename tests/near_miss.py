@@ -28,3 +28,12 @@ def film_near_miss(folder):
     write_video(folder / "clip.mp4", frames, fps=FPS)
     CAMERA.control_points().to_csv(folder / "points.csv", index=False)
     return folder / "clip.mp4", folder / "points.csv"
+
+
+def near_miss_survey(client, folder, name):
+    """Uploads the clip, makes a survey of it with one count line, and gives the survey's path."""
+    clip, points = film_near_miss(folder)
+    upload = client.post("/v1/uploads?name=clip.mp4", content=clip.read_bytes()).json()
+    site = {"points": pd.read_csv(points).to_dict("records"), "lines": {name: LINE}}
+    made = client.post("/v1/surveys", json={"name": name, "clips": [upload["id"]], "site": site})
+    return made.raise_for_status().headers["Location"]

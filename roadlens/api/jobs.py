@@ -22,10 +22,8 @@ from roadlens.api.listing import Rows, SqlRows, listed
 from roadlens.api.queries import ByTime, Paging
 from roadlens.ingest.archives import is_plain_name
 from roadlens.ingest.store import jobs as queue
-from roadlens.ingest.store.database import writing
-from roadlens.ingest.store.folders import discard
 from roadlens.ingest.store.uploads import Record, as_record
-from roadlens.workflows.service.feeds import withdraw_source
+from roadlens.workflows.service import job_records
 from roadlens.workflows.service.job_inputs import checked_inputs
 from roadlens.workflows.service.job_kinds import JobRequest
 
@@ -121,13 +119,8 @@ def cancel_job(request: Request, job: Found) -> Job:
 @router.delete("/jobs/{job_id}", status_code=204)
 def delete_job(request: Request, job: Found) -> None:
     """Delete a job, its result and what it gave the feeds. An unfinished one is cancelled."""
-    engine = request.app.state.engine
     refuse_if_in_use(request, job["id"])
-    queue.cancel_job(engine, job["id"])
-    discard(queue.job_folder(request.app.state.settings.data, job["id"]))
-    with writing(engine) as connection:
-        queue.remove_job(connection, job["id"])
-        withdraw_source(connection, job["id"])
+    job_records.delete_job(request.app.state.engine, request.app.state.settings.data, job["id"])
 
 
 @listed(router, "/jobs/{job_id}/files", StoredFile, csv=False)

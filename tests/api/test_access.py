@@ -19,7 +19,7 @@ TABLES = ["ranking", "indicators", "conflicts", "anomalies", "defects", "counts"
 ALLOWED = {
     ("admin",): """
         GET tokens, POST tokens, DELETE tokens/{name}, GET dead-letters, GET service,
-        DELETE devices/{name}/data""",
+        DELETE devices/{name}/data, GET fleet/addresses""",
     ("device",): "POST devices/{name}/uploads",
     ("admin", "analyst", "device"): "GET me, GET devices/{name}",
     ("admin", "analyst"): """
@@ -29,11 +29,18 @@ ALLOWED = {
         PUT surveys/{survey_id}, DELETE surveys/{survey_id}, POST surveys/{survey_id}/runs,
         GET surveys/{survey_id}/frames/{number}, GET surveys/{survey_id}/preview,
         GET surveys/{survey_id}/site.yaml,
+        GET surveys/{survey_id}/review, GET surveys/{survey_id}/pieces/{piece},
+        GET surveys/{survey_id}/pieces/{piece}/video, POST surveys/{survey_id}/corrections,
+        GET surveys/{survey_id}/corrections, DELETE surveys/{survey_id}/corrections/{number},
+        POST rankings, GET rankings/{study},
         POST jobs, GET jobs, GET jobs/{job_id}, DELETE jobs/{job_id}, POST jobs/{job_id}/cancel,
         GET jobs/{job_id}/files, GET jobs/{job_id}/files/{name}, GET jobs/{job_id}/screening,
         GET studies, GET studies/{study}, GET devices, GET trips, GET trips/{trip_id},
         GET fleet/defects, GET fleet/anomalies, GET fleet/manoeuvres, GET fleet/roughness,
         GET fleet/ranking, GET metrics,
+        GET studies/{study}/overview, GET studies/{study}/evidence, GET studies/{study}/map,
+        GET studies/{study}/conflicts/{number}/replay, GET studies/{study}/report.html,
+        GET studies/{study}/tables.xlsx,
         GET feeds/counts, GET feeds/link-speeds, GET feeds/travel-times, GET feeds/pairs,
         GET feeds/counts.xml, GET feeds/link-speeds.xml, GET feeds/travel-times.xml,
         GET feeds/counts/turns.xml, GET feeds/counts/turns, GET feeds/counts/links,

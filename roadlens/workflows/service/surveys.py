@@ -14,6 +14,7 @@ from roadlens.ingest.store.uploads import Record
 from roadlens.workflows.service.job_inputs import checked_inputs
 from roadlens.workflows.service.job_kinds import VideoJob
 from roadlens.workflows.service.job_uploads import upload_content
+from roadlens.workflows.service.survey_review import with_corrections
 
 
 def clip_paths(data: Path, clips: list[str]) -> tuple[Path, ...]:
@@ -50,6 +51,7 @@ def is_measured_by(survey: Record, job: Record) -> bool:
 def survey_request(engine: sa.Engine, survey: Record) -> VideoJob:
     earlier = [job["id"] for job in survey_jobs(engine, survey)]
     keys = {"clips": survey["clips"], "site": site_keys(survey)}
+    keys = with_corrections(engine, survey["id"], keys)
     return VideoJob.model_validate(
         {"kind": "video", **keys, "tracks_from": earlier, "replaces": earlier}
     )

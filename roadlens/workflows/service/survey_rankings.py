@@ -1,0 +1,104 @@
+"""A ranking of surveys: a study with a site for each, and whether it still reflects them."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from roadlens.core.errors import InputError
+from roadlens.ingest.store.surveys import find_survey, survey_jobs
+from roadlens.ingest.store.uploads import Record
+from roadlens.workflows.service.job_kinds import StudyJob
+from roadlens.workflows.service.job_records import job_request
+from roadlens.workflows.service.survey_review import corrections_file, live_jobs, result_job
+
+_NO_BEARING = ("name", "corrections", "lines", "loops", "interval_s")  # on conflicts and travel
+
+
+def ranking_request(
+    engine: sa.Engine, name: str, survey_ids: Sequence[str], replaces: str | None
+) -> StudyJob:
+    surveys = [_rankable(engine, survey_id) for survey_id in survey_ids]
+    _check_distinct(surveys)
+    sites, attachments, earlier = [], {}, []
+    for number, (survey, site) in enumerate(zip(surveys, _site_names(surveys), strict=True), 1):
+        files = _files(engine, survey, number)
+        first, *further = survey["clips"]
+        source = {"video": first, "further_clips": further}
+        source |= {file.partition("-")[0]: file for file in files}
+        sites.append({"name": site, "sources": [source]})
+        attachments |= files
+        earlier += [job["id"] for job in live_jobs(survey_jobs(engine, survey))]
+    replaced = _replaced(engine, replaces)
+    return StudyJob(
+        kind="study",
+        study={"name": name, "sites": sites},
+        attachments=attachments,
+        surveys=list(survey_ids),
+        tracks_from=[*earlier, *replaced],
+        replaces=replaced,
+    )
+
+
+def changes_since(engine: sa.Engine, request: Record) -> tuple[list[str], list[str]]:
+    """The names of a ranking's surveys that would now give other figures, and deleted ones' ids."""
+    changed, missing, attached = [], [], request.get("attachments", {})
+    for number, survey_id in enumerate(request.get("surveys", ()), 1):
+        if (survey := find_survey(engine, survey_id)) is None:
+            missing.append(survey_id)
+        elif any(attached.get(name) != now for name, now in _files(engine, survey, number).items()):
+            changed.append(survey["name"])
+    return changed, missing
+
+
+def _files(engine: sa.Engine, survey: Record, number: int) -> dict[str, Any]:
+    """The set-up of its last run, which is what was reviewed, and its corrections."""
+    live = live_jobs(survey_jobs(engine, survey))
+    site = json.loads(live[-1]["request"])["site"] if live else survey["site"]
+    return {
+        f"site-{number}.yaml": {key: site[key] for key in site if key not in _NO_BEARING},
+        f"corrections-{number}.csv": corrections_file(engine, survey["id"]),
+    }
+
+
+def _rankable(engine: sa.Engine, survey_id: str) -> Record:
+    if (survey := find_survey(engine, survey_id)) is None:
+        raise InputError(f"there is no survey {survey_id}", remedy="check the id")
+    if result_job(survey_jobs(engine, survey)) is None:
+        raise InputError(f"the survey '{survey['name']}' has no result yet", remedy="run it first")
+    if not _files(engine, survey, 1)["site-1.yaml"].get("points"):
+        raise InputError(
+            f"the survey '{survey['name']}' was run without control points, so it has no conflicts",
+            remedy="give it control points and run it again, or leave it out",
+        )
+    return survey
+
+
+def _check_distinct(surveys: list[Record]) -> None:
+    if len({survey["id"] for survey in surveys}) < len(surveys):
+        raise InputError("a survey is named twice", place="surveys", remedy="name each once")
+
+
+def _site_names(surveys: list[Record]) -> list[str]:
+    """Sites need names of their own, which surveys do not."""
+    names: list[str] = []
+    tried: Counter[str] = Counter()
+    for survey in surveys:
+        name = base = survey["name"]
+        while name.casefold() in map(str.casefold, names):
+            tried[base] += 1
+            name = f"{base} ({tried[base] + 1})"
+        names.append(name)
+    return names
+
+
+def _replaced(engine: sa.Engine, job_id: str | None) -> list[str]:
+    """With what that one was to replace, in case it never succeeded."""
+    if job_id is None:
+        return []
+    if not (request := job_request(engine, job_id) or {}).get("surveys"):
+        cause = f"{job_id} is no ranking of surveys"
+        raise InputError(cause, place="replaces", remedy="check the id, or leave it out")
+    return [job_id, *(key for key in request.get("replaces", ()) if job_request(engine, key))]
