@@ -28,7 +28,8 @@ def watched_page(browser, *hosts, **options):
         yield page
     finally:
         context.close()
-    assert [fault for fault in faults if not any(t in fault for t in page.expected_errors)] == []
+    faults = [fault for fault in faults if not any(text in fault for text in page.expected_errors)]
+    assert not faults, faults
 
 
 def sign_in(page, token):

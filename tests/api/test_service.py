@@ -230,8 +230,9 @@ def test_only_the_first_start_that_works_prints_a_token(tmp_path, serving, roadl
     assert (busy.returncode, busy.stdout) == (2, "")
     assert "is in use" in busy.stderr and "--port" in busy.stderr
     with serving(folder) as client:
-        line = next(line for line in client.announcements if "curl" in line)
-        *_, header, url = shlex.split(line)
+        link = next(line for line in client.announcements if "workspace" in line).split()[-1]
+        *_, header, url = shlex.split(next(client.announcements))
+        assert link == url.replace("v1/studies", f"#token={header.split()[-1]}")
         studies = client.get(url, headers=dict([header.split(": ")])).json()["items"]
         assert [study["id"] for study in studies] == ["autumn"]
     with serving(folder) as client:

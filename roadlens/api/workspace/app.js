@@ -42,7 +42,7 @@ function newVisit() {
 
 function showFrame(holder) {
   menu.hidden = account.hidden = !holder;
-  account.firstChild.textContent = holder ? `${holder.name} · ${holder.role}` : "";
+  account.firstChild.replaceChildren(...(holder ? [holder.name, h("small", {}, ` · ${holder.role}`)] : []));
   const section = `#/${location.hash.split(/[/?]/)[1] ?? ""}`;
   for (const link of menu.children) link.ariaCurrent = link.hash === section ? "page" : null;
 }

@@ -50,9 +50,9 @@ class Layer {
       const text = String(this.options.label(this.items[index]) ?? ""), width = pen.measureText(text).width;
       const gap = this.styles[this.styleOf[index]].size / 2 + 5;
       const x = middle + gap + width > view.width ? Math.max(middle - gap - width, 2) : middle + gap;
-      if (!text || taken.some(([u, v, w]) => Math.abs(v - y) < 14 && u < x + width && x < u + w)) continue;
+      if (!text || taken.some(([u, v, w]) => Math.abs(v - y) < 15 && u < x + width && x < u + w)) continue;
       taken.push([x, y, width]);
-      Object.assign(pen, { textAlign: "left", textBaseline: "middle", strokeStyle: "#fff", lineWidth: 3 }).strokeText(text, x, y);
+      Object.assign(pen, { fillStyle: "#ffffffe0" }).fillRect(x - 2, y - 8, width + 4, 15);
       write(pen, text, x, y, "left", INK);
     }
   }

@@ -48,7 +48,7 @@ export class WorkMap extends PlanView {
   setLayer(name, options) {
     this.layers.set(name, Object.assign(makeLayer(options, this.projection), { name }));
     this.forget(name);
-    if (!this.placed) this.fit();
+    if (!this.placed) this.fitted = this.bounds();
   }
 
   removeLayer(name) {
@@ -67,11 +67,15 @@ export class WorkMap extends PlanView {
     return index < 0 ? null : { layer, index, item };
   }
 
-  // Shows all layers, or these places.
+  bounds(places) {
+    const corners = places?.flatMap((place) => this.projection.forward(place).slice(0, 2));
+    return boundsOf(corners ?? [...this.layers.values()].flatMap((layer) => layer.bounds ?? []));
+  }
+
+  // Shows all layers, or these places. The first picture of a map does so by itself.
   fit(places) {
     if (!this.layers) return;  // PlanView's constructor
-    const corners = places?.flatMap((place) => this.projection.forward(place).slice(0, 2));
-    this.fitted = boundsOf(corners ?? [...this.layers.values()].flatMap((layer) => layer.bounds ?? []));
+    this.fitted = this.bounds(places);
     this.placed ||= Boolean(this.fitted);
     this.changed();
   }
@@ -107,6 +111,7 @@ export class WorkMap extends PlanView {
       const fitting = (pixels, span) => Math.max(pixels - 2 * MARGIN, MARGIN) / Math.max(span, least);
       this.zoom = Math.min(fitting(width, east - west), fitting(height, north - south)) / WORLD_SCALE;
       this.centre = [(west + east) / 2, (south + north) / 2];
+      this.placed = true;
     }
     const [left, top] = this.toPixels(0, 0);
     return { left, top, width, height, scale: this.scale };
