@@ -1,5 +1,6 @@
 """The routes that read studies."""
 
+from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request
@@ -19,12 +20,19 @@ class StudyEntry(BaseModel):
     id: str = Field(description="The result folder's name or the job's id, as used in paths.")
     name: str | None = Field(description="The study's title.")
     problem: str | None = Field(description="Why the study cannot be read. Null if it can.")
+    sites: int | None = None
+    ranked_sites: int | None = None
+    conflicts: int | None = None
+    written_at: datetime | None = Field(None, description="When its results were written.")
 
 
 def _study(
     request: Request, study: Annotated[str, Path(description="An id from the list of studies.")]
 ) -> PublishedResult:
     return request.app.state.shelf.study(study)
+
+
+Study = Annotated[PublishedResult, Depends(_study)]
 
 
 @listed(router, "/studies", StudyEntry)
@@ -34,14 +42,17 @@ def studies(request: Request, query: Annotated[Paging, Query()]) -> Rows:
 
 
 @router.get("/studies/{study}")
-def study_summary(study: Annotated[PublishedResult, Depends(_study)]) -> Summary:
+def study_summary(study: Study) -> Summary:
     """A study's totals, warnings and provenance."""
     return study.summary()
 
 
 def _entry(name: str, study: PublishedResult) -> StudyEntry:
     try:
-        return StudyEntry(id=name, name=study.summary().name, problem=None)
+        totals = study.summary().model_dump(include={"name", "sites", "ranked_sites", "conflicts"})
+        with study.reading("summary.json") as path:
+            written_at = datetime.fromtimestamp(path.stat().st_mtime, UTC)
+        return StudyEntry(id=name, problem=None, written_at=written_at, **totals)
     except InputError as error:
         return StudyEntry(id=name, name=None, problem=str(error))
 

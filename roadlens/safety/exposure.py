@@ -89,16 +89,11 @@ def _travel(
 ) -> Iterator[tuple[int, Exposure, list[int], np.ndarray]]:
     """For each site with rows: travel, track codes, and starts and ends of spells of movement."""
     time_s = table["time_s"].to_numpy()
-    speed_mps = np.hypot(table["vx_mps"].to_numpy(), table["vy_mps"].to_numpy())
-    # Each state stands for half of the step on either side of it, and for no part of a gap.
-    after_s = np.where(continues, np.diff(time_s, append=0.0), 0.0) / 2
-    before_s = np.roll(after_s, 1)
+    speed_mps, before_s, after_s, is_vehicle, is_moving = _states(table, continues)
     duration_s = before_s + after_s
     # Speed times time, since summing the steps would count a standing vehicle's jitter as travel.
     distance_m = speed_mps * duration_s
-    is_vehicle = (table["kind"] != "pedestrian").to_numpy()
     is_motor = is_vehicle & (table["kind"] != "bicycle").to_numpy()
-    is_moving = (speed_mps > MOVING_MPS) & (duration_s <= LONGEST_STEP_S)
     order = np.argsort(site_of_row, kind="stable")
     for start, end in pairwise(run_bounds(site_of_row[order])):
         rows = order[start:end]
@@ -116,6 +111,64 @@ def _travel(
         spells = np.array([time_s[first] - before_s[first], time_s[last] + after_s[last]])
         present = pd.unique(table["track_id"].array.codes[rows]).tolist()
         yield int(site_of_row[rows[0]]), exposure, present, spells
+
+
+def _states(table: pd.DataFrame, continues: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each row's speed, the time it stands for before and after, and if it is a vehicle, moving."""
+    speed_mps = np.hypot(table["vx_mps"].to_numpy(), table["vy_mps"].to_numpy())
+    # Each state stands for half of the step on either side of it, and for no part of a gap.
+    after_s = np.where(continues, np.diff(table["time_s"].to_numpy(), append=0.0), 0.0) / 2
+    before_s = np.roll(after_s, 1)
+    is_moving = (speed_mps > MOVING_MPS) & (before_s + after_s <= LONGEST_STEP_S)
+    return speed_mps, before_s, after_s, (table["kind"] != "pedestrian").to_numpy(), is_moving
+
+
+def exposure_by_slot(
+    trajectories: Trajectories, rows_of_sites: Sequence[np.ndarray], slot_s: float
+) -> Iterator[pd.DataFrame]:
+    """For each site, its exposure in each slot in which the recording ran.
+
+    Road users do not add up, so a slot has those first seen (`entered`) and last seen (`left`).
+    """
+    time_s, codes = trajectories.column("time_s"), trajectories.track_codes
+    speed_mps, before_s, after_s, is_vehicle, is_moving = _states(
+        trajectories.table, trajectories.continues
+    )
+    running = _union(*_piece_times(trajectories), bridge_s=PAUSE_S)
+    spans = (running // slot_s).astype(np.int64)
+    slots = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans]))
+    start_s, count = slots * slot_s, len(slots)
+    for rows in rows_of_sites:
+        slot = np.searchsorted(slots, time_s[rows] // slot_s)
+        vehicle_m = speed_mps[rows] * (before_s[rows] + after_s[rows]) * is_vehicle[rows]
+        moving, stay = rows[is_moving[rows]], pd.Series(slot).groupby(codes[rows])
+        spells = _union(time_s[moving] - before_s[moving], time_s[moving] + after_s[moving])
+        yield pd.DataFrame(
+            {
+                "start_s": start_s,
+                "observed_s": _time_within(running, start_s, slot_s),
+                "traffic_s": _time_within(spells, start_s, slot_s),
+                "vehicle_m": np.bincount(slot, vehicle_m, count),
+                "entered": np.bincount(stay.min(), minlength=count),
+                "left": np.bincount(stay.max(), minlength=count),
+            }
+        )
+
+
+def _union(start_s: np.ndarray, end_s: np.ndarray, bridge_s: float = 1e-6) -> np.ndarray:
+    """The intervals merged, as rows of start and end."""
+    if len(start_s) == 0:
+        return np.zeros((1, 2))
+    order = np.argsort(start_s)
+    start_s, reach_s = start_s[order], np.maximum.accumulate(end_s[order])
+    lull = start_s[1:] - reach_s[:-1] > bridge_s
+    return np.column_stack([start_s[np.r_[True, lull]], reach_s[np.r_[lull, True]]])
+
+
+def _time_within(spells: np.ndarray, start_s: np.ndarray, slot_s: float) -> np.ndarray:
+    total_s = np.r_[0.0, np.cumsum(np.diff(spells))].repeat(2)[1:-1]
+    first, last = (np.interp(at, spells.ravel(), total_s) for at in (start_s, start_s + slot_s))
+    return last - first
 
 
 def total_exposure(exposures: Sequence[Exposure]) -> Exposure:

@@ -24,6 +24,7 @@ from roadlens.workflows.study_evidence import (
     join_crashes,
     read_crash_history,
 )
+from roadlens.workflows.study_exposure import write_site_traffic
 from roadlens.workflows.study_flows import SiteFlow, join_flows, ranking_exposure, read_site_flows
 from roadlens.workflows.study_phones import fuse_phones, join_phones
 from roadlens.workflows.study_remedies import read_site_models, try_remedies
@@ -166,6 +167,7 @@ def _write(study: StudyFindings, slot_s: float, result: Result) -> None:
             write_geojson(points, result.path("defects.geojson"))
     if features := site_features(study.sites, ranking, indicators):
         write_geojson(features, result.path("sites.geojson"))
+    write_site_traffic(study, result)
     result.summary.update(
         name=study.name,
         sites=len(ranking),
