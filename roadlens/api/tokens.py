@@ -1,13 +1,15 @@
 """Making, listing and revoking tokens."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Literal
 
 import sqlalchemy as sa
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from roadlens.api.access import Admin, Anyone
+from roadlens.api.fleet_schemas import DEVICE_PATTERN
 from roadlens.api.listing import Paging, Rows, SqlRows, listed
 from roadlens.core.errors import InputError
 from roadlens.ingest.store.schema import tokens
@@ -19,8 +21,19 @@ Role = Literal["admin", "analyst", "device"]
 class Identity(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$", examples=["bus-17"])
+    name: str = Field(pattern=DEVICE_PATTERN, examples=["bus-17"])
     role: Role
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _in_words(cls, name: object) -> object:
+        """The pattern's own refusal would quote the pattern."""
+        if isinstance(name, str) and not re.fullmatch(DEVICE_PATTERN, name):
+            raise ValueError(
+                "use up to 64 letters (a to z), digits and . _ @ -, "
+                "starting with a letter or a digit"
+            )
+        return name
 
 
 class NewToken(Identity):
