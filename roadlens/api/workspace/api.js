@@ -1,6 +1,6 @@
 // The public API, with the signed-in token. Paths are given without /v1/.
 const KEY = "roadlens-token";
-const UNREACHABLE = "The service does not answer. Check that it is running, then try again.";
+export const UNREACHABLE = "The service does not answer. Check that it is running, then try again.";
 let identity;
 
 // `onRefused` is called when the service no longer takes the token.

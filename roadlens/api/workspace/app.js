@@ -1,5 +1,5 @@
 // Shows the page that the address names. A page is `async (main, params, signal)`.
-import { me, session } from "./api.js";
+import { UNREACHABLE, me, session } from "./api.js";
 import { busy, button, failure, h, heading } from "./dom.js";
 import { signIn, signInPage } from "./sign-in.js";
 
@@ -30,6 +30,12 @@ function route() {
   return {};
 }
 
+// A browser may remember that a module failed to load, so only a reload asks for it again.
+const pageModule = (name) => import(`./pages/${name}.js`).catch((error) => {
+  throw error instanceof TypeError && /module/i.test(error.message)
+    ? Object.assign(new Error(UNREACHABLE), { status: 0, retry: () => location.reload() }) : error;
+});
+
 // Each visit has its own element, so a page that was left cannot write into the next.
 function newVisit() {
   visit?.abort();
@@ -57,7 +63,7 @@ function showFailure(main, error) {
   main.replaceChildren();
   heading(main, missing ? "Not found" : "This page could not be shown");
   const home = h("a", { href: "#/", class: "button" }, "Go to the home page");
-  main.append(failure(error, button("Try again", show, { primary: !missing }), home));
+  main.append(failure(error, button("Try again", error.retry ?? show, { primary: !missing }), home));
 }
 
 // A link's token is in the fragment, which no server sees. It leaves the address bar at once.
@@ -76,7 +82,7 @@ async function show(event) {
   try {
     showFrame(await me());
     const { name, params } = route();
-    const page = name && (await import(`./pages/${name}.js`));
+    const page = name && (await pageModule(name));
     signal.throwIfAborted();
     if (page) await page.default(main, params, signal);
     else showFailure(main, { status: 404, message: "The workspace has no page at this address." });
