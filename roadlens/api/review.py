@@ -20,6 +20,7 @@ from roadlens.ingest.store.uploads import Record
 from roadlens.workflows.published import UnreadableResultError
 from roadlens.workflows.review_results import CorrectionOutcome, ReviewedResult, reviewed_result
 from roadlens.workflows.service import survey_review as reviewing
+from roadlens.workflows.service.survey_rankings import rankings_with
 from roadlens.workflows.service.surveys import clip_paths
 
 if TYPE_CHECKING:
@@ -69,12 +70,26 @@ class Measuring(BaseModel):
     error: str | None
 
 
+class Renewal(BaseModel):
+    id: str
+    state: JobState
+    error: str | None
+
+
+class HoldingRanking(BaseModel):
+    id: str
+    name: str
+    behind: bool = Field(description="This survey has been corrected or set up anew since.")
+    renewal: Renewal | None = Field(description="The latest job that is to replace it.")
+
+
 class Review(BaseModel):
     name: str
     job: Measuring | None = Field(description="The survey's latest job.")
     result_job: str | None = Field(description="The job whose track numbers are used here.")
     result: ReviewedResult | None = Field(description="Null if there is none, or you have it.")
     corrections: list[ReviewedCorrection]
+    rankings: list[HoldingRanking] = Field(description="Those that hold this survey.")
 
 
 class ReviewQuery(Filters):
@@ -112,6 +127,7 @@ def survey_review(
             result_job=shown["id"] if shown else None,
             result=reviewed_result(job_folder(data, shown["id"])) if shown and wanted else None,
             corrections=[ReviewedCorrection(**c, own=c["by"] == holder.name) for c in history],
+            rankings=[HoldingRanking(**ranking) for ranking in rankings_with(engine, survey)],
         )
 
     return _of_jobs(request, survey, read)

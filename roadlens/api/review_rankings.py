@@ -12,7 +12,7 @@ from roadlens.ingest.settings_files import StrictModel
 from roadlens.ingest.store.jobs import JOB_ID
 from roadlens.ingest.store.surveys import SURVEY_ID
 from roadlens.workflows.service.job_records import job_request
-from roadlens.workflows.service.survey_rankings import changes_since, ranking_request
+from roadlens.workflows.service.survey_rankings import changes_since, ranking_name, ranking_request
 
 router = APIRouter(prefix="/v1", tags=["review"], dependencies=[Depends(analysts)])
 
@@ -50,10 +50,7 @@ def ranking_state(request: Request, study: str) -> RankingState:
     engine = request.app.state.engine
     asked = job_request(engine, study) or {}
     changed, missing = changes_since(engine, asked)
-    keys = asked.get("study")
-    named = keys.get("name") if isinstance(keys, dict) else None
-    if not isinstance(named, str):
-        named = None if asked else request.app.state.shelf.study(study).summary().name
+    named = ranking_name(asked) if asked else request.app.state.shelf.study(study).summary().name
     return RankingState(
         name=named,
         surveys=asked.get("surveys", []),

@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from roadlens.core.errors import InputError
+from roadlens.ingest.store.jobs import jobs
 from roadlens.ingest.store.surveys import find_survey, survey_jobs
 from roadlens.ingest.store.uploads import Record
 from roadlens.workflows.service.job_kinds import StudyJob
@@ -44,13 +45,50 @@ def ranking_request(
 
 def changes_since(engine: sa.Engine, request: Record) -> tuple[list[str], list[str]]:
     """The names of a ranking's surveys that would now give other figures, and deleted ones' ids."""
-    changed, missing, attached = [], [], request.get("attachments", {})
+    changed, missing = [], []
     for number, survey_id in enumerate(request.get("surveys", ()), 1):
         if (survey := find_survey(engine, survey_id)) is None:
             missing.append(survey_id)
-        elif any(attached.get(name) != now for name, now in _files(engine, survey, number).items()):
+        elif _has_changed(engine, survey, number, request):
             changed.append(survey["name"])
     return changed, missing
+
+
+def rankings_with(engine: sa.Engine, survey: Record) -> list[Record]:
+    """The finished rankings that hold a survey, newest first, each with its latest renewal."""
+    query = (
+        sa.select(jobs.c.id, jobs.c.state, jobs.c.error, jobs.c.request)
+        .where(jobs.c.kind == "study", jobs.c.request.contains(survey["id"], autoescape=True))
+        .order_by(jobs.c.created_at.desc())
+    )
+    with engine.connect() as connection:
+        found = [(job, json.loads(job.request)) for job in connection.execute(query)]
+    renewals = {
+        earlier: {"id": job.id, "state": job.state, "error": job.error}
+        for job, request in reversed(found)
+        for earlier in request.get("replaces", ())
+    }
+    return [
+        {
+            "id": job.id,
+            "name": ranking_name(request) or job.id,
+            "behind": _has_changed(engine, survey, ids.index(survey["id"]) + 1, request),
+            "renewal": renewals.get(job.id),
+        }
+        for job, request in found
+        if job.state == "succeeded" and survey["id"] in (ids := request.get("surveys", ()))
+    ]
+
+
+def ranking_name(request: Record) -> str | None:
+    keys = request.get("study")
+    name = keys.get("name") if isinstance(keys, dict) else None
+    return name if isinstance(name, str) else None
+
+
+def _has_changed(engine: sa.Engine, survey: Record, number: int, request: Record) -> bool:
+    attached = request.get("attachments", {})
+    return any(attached.get(name) != now for name, now in _files(engine, survey, number).items())
 
 
 def _files(engine: sa.Engine, survey: Record, number: int) -> dict[str, Any]:

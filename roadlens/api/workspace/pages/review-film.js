@@ -12,6 +12,7 @@ export class Film {
   frame = null; // {time_s, number, boxes, job}
   #loads = new Map();
   #shown = null; // {number, url, times_s, boxes, first_frame, job}
+  #earlier = null; // the piece before it, if that was shown last
   #index = 0;
   #turn = 0;
   #moving = false;
@@ -94,6 +95,13 @@ export class Film {
     if (!this.playing && !this.#moving) this.#show(this.#index);
   }
 
+  /** The boxes of each frame in the last seconds, as far as they are at hand, oldest first. */
+  lately(span_s) {
+    const { boxes, job } = this.#shown;
+    const earlier = this.#earlier?.job === job ? this.#earlier.boxes : [];
+    return [...earlier, ...boxes.slice(0, this.#index + 1)].slice(-Math.ceil(span_s * this.result.fps));
+  }
+
   get loading() {
     return this.#moving;
   }
@@ -124,6 +132,7 @@ export class Film {
       this.video.currentTime = (index + 0.5) / this.result.fps;
       await this.#event("seeked");
       if (turn !== this.#turn) return;
+      if (number !== this.#shown?.number) this.#earlier = number === this.#shown?.number + 1 ? this.#shown : null;
       this.#shown = piece;
       this.#moving = false;
       this.#show(index);

@@ -64,5 +64,5 @@ export function countsPanel(review) {
     const columns = [{ key: "line", label: "Line" }, { key: "direction", label: "Direction" }, ...kinds.map((key) => ({ key, label: key[0].toUpperCase() + key.slice(1), digits: 0 })), { key: "total", label: "All road users", digits: 0 }];
     body.replaceChildren(rows.size ? table({ columns, rows: [...rows.values()] }).element : h("p", { class: "quiet" }, "Nothing was counted. Count lines are drawn in the survey's set-up."));
   }
-  return { element: h("section", {}, h("h2", {}, "Counts"), body), update };
+  return { element: h("section", { class: "review-counts" }, h("h2", {}, "Counts"), body), update };
 }

@@ -4,12 +4,13 @@ import { Film } from "./review-film.js";
 
 // Okabe-Ito. The width, the dashes and the label say the same as the colour.
 const LOOKS = {
-  plain: { colour: "#56b4e9", width: 1.5 },
+  plain: { colour: "#56b4e9", width: 2 },
   picked: { colour: "#f0e442", width: 3.5 },
   conflict: { colour: "#e69f00", width: 3.5 },
   pending: { colour: "#ffffff", width: 1.5, dashes: [4, 4] },
 };
 const JUMP_S = 5;
+const TAIL_S = 2;
 
 export function clock(time_s) {
   const tenths = Math.round(time_s * 10);
@@ -82,10 +83,14 @@ export function player(review, signal) {
       stroke({ colour: "#cc79a7", width: 2 }, new Path2D(`M${x1} ${y1}L${x2} ${y2}`));
       label(name, x1, y1, "#cc79a7");
     }
-    const drawn = boxes().map(([track, ...sides]) => ({ ...review.lookOf(track), sides: sides.map((side) => side * scale) }));
-    for (const { look, text, sides } of drawn.sort((a, b) => LOOKS[a.look].width - LOOKS[b.look].width)) {
+    const tails = new Map(boxes().map(([track]) => [track, new Path2D()]));
+    for (const [track, left, top, w, tall] of film.lately(TAIL_S).flat()) tails.get(track)?.lineTo((left + w / 2) * scale, (top + tall) * scale);
+    pen.lineJoin = "round";
+    const drawn = boxes().map(([track, ...sides]) => ({ tail: tails.get(track), ...review.lookOf(track), sides: sides.map((side) => side * scale) }));
+    for (const { look, text, sides, tail } of drawn.sort((a, b) => LOOKS[a.look].width - LOOKS[b.look].width)) {
       const path = new Path2D();
       path.rect(...sides);
+      stroke({ ...LOOKS[look], width: 2 }, tail);
       stroke(LOOKS[look], path);
       label(text, sides[0] - 1, sides[1] - 1, LOOKS[look].colour);
     }

@@ -38,12 +38,14 @@ export function trackPanel(review) {
     },
   });
   const near = h("input", { type: "checkbox", onchange: list });
-  const listing = h("section", {}, h("h2", {}, "Road users"), h("label", { class: "review-row" }, near, "Only those seen within 10 s of this moment"), h("div", { class: "review-list" }, rows.element));
+  const title = h("h2");
+  const listing = h("section", {}, title, field("Only those seen within 10 s of this moment", near), h("div", { class: "review-list" }, rows.element));
   let listed_s = 0;
 
   function list() {
     listed_s = now_s();
     const shown = review.result.road_users.filter((user) => !near.checked || (user.start_s <= listed_s + 10 && user.end_s >= listed_s - 10));
+    title.textContent = `Road users (${number(shown.length)})`;
     rows.setRows(shown.map((user) => ({ ...user, speed_kmh: user.speed_mps === null ? null : user.speed_mps * 3.6 })));
   }
 

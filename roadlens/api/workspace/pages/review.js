@@ -1,13 +1,15 @@
 // Review of a survey: its video and tracks, the corrections, and the verdicts on its conflicts.
 import { get, send } from "../api.js";
 import { announce, button, empty, failure, h, heading, keyFigures, number, warnings } from "../dom.js";
+import { pause, unfinished } from "../jobs.js";
 import { conflictPanel } from "./review-conflicts.js";
 import { countsPanel, describe, historyPanel, isVerdict } from "./review-history.js";
 import { player } from "./review-player.js";
+import { rankingPanel, renewing } from "./review-rankings.js";
 import { trackPanel } from "./review-tracks.js";
 
 const POLL_MS = { measuring: 1000, idle: 15000 }; // others may be reviewing too
-const unfinished = (state) => ["queued", "running"].includes(state.job?.state);
+const measuring = (state) => Boolean(state.job) && unfinished(state.job);
 
 export default async function (main, params, signal) {
   const path = `surveys/${encodeURIComponent(params.id)}`;
@@ -19,11 +21,11 @@ export default async function (main, params, signal) {
   const back = h("a", { class: "button primary", href: `#/${path}` }, "Go to the survey");
   const wait = async () => {
     if (state.result) return start(body, path, state, signal);
-    if (unfinished(state)) body.replaceChildren(empty("The video is being tracked", "The review opens here when that is done.", progress(state.job)));
+    if (measuring(state)) body.replaceChildren(empty("The video is being tracked", "The review opens here when that is done.", progress(state.job)));
     else if (state.job?.error) body.replaceChildren(failure(new Error(state.job.error)), back);
     else body.replaceChildren(empty("Nothing to review yet", "Start the survey's job first. Its tracks and conflicts can then be checked here.", back));
-    if (!unfinished(state)) return;
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS.measuring));
+    if (!measuring(state)) return;
+    await pause(POLL_MS.measuring, signal);
     state = await get(`${path}/review`, {}, signal);
     return wait();
   };
@@ -58,22 +60,23 @@ function start(body, path, state, signal) {
       const last = review.undoable();
       if (last) await send("DELETE", `${path}/corrections/${last.number}`);
     }, "Undone"),
+    reload: () => change(),
     undoable: () => review.corrections.findLast((entry) => entry.own && !entry.withdrawn_at),
   };
   let users, awaited;
   take(state);
   const screen = (review.screen = player(review, signal));
-  const [tracks, conflicts, counts, history] = [trackPanel, conflictPanel, countsPanel, historyPanel].map((make) => make(review));
+  const [tracks, conflicts, counts, history, rankings] = [trackPanel, conflictPanel, countsPanel, historyPanel, rankingPanel].map((make) => make(review));
   const undo = h("button", { type: "button", onclick: () => review.undo() }, "Undo");
   const keys = { ...screen.keys, ...conflicts.keys, ...tracks.keys, u: () => review.undoable() && review.undo() };
   body.replaceChildren(
     figures,
     h("div", { class: "review-desk" },
       h("div", {}, screen.element, h("div", { class: "review-row" }, undo, status), trouble, keyHelp()),
-      h("div", {}, conflicts.element, tracks.editor)),
+      h("div", {}, conflicts.element, tracks.editor, rankings.element)),
     tracks.list, counts.element, history.element, notes);
   body.ownerDocument.addEventListener("keydown", (event) => {
-    if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("textarea, select, dialog, input:not([type=range])")) return;
+    if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("textarea, select, dialog, input[type=text]")) return;
     const act = keys[event.key.toLowerCase()];
     // A key that is held down must not give verdict after verdict.
     if (act && (!event.repeat || event.key in screen.keys)) event.preventDefault(), act();
@@ -90,7 +93,7 @@ function start(body, path, state, signal) {
       review.picked = next.result.road_users.filter((user) => anchors.includes(user.anchor)).map((user) => user.track_id);
       Object.assign(review, { result: next.result, job: next.result_job });
     }
-    review.corrections = next.corrections;
+    Object.assign(review, { corrections: next.corrections, rankings: next.rankings });
     awaited = new Map();
     for (const entry of next.corrections.filter((entry) => entry.pending && !isVerdict(entry))) {
       for (const key of [entry.anchor, entry.other_anchor, entry.track_id, entry.other_track_id]) if (key) awaited.set(key, entry);
@@ -101,7 +104,7 @@ function start(body, path, state, signal) {
     const behind = review.corrections.filter((entry) => entry.pending).length;
     const { road_users, conflicts: found, counts: crossings } = review.result;
     if (newResult || newHistory) {
-      for (const panel of [conflicts, tracks, counts, history]) panel.update(newResult);
+      for (const panel of [conflicts, tracks, counts, history, rankings]) panel.update(newResult);
       undo.disabled = !review.undoable();
       screen.draw();
     }
@@ -116,15 +119,15 @@ function start(body, path, state, signal) {
     }
     figures.classList.toggle("review-behind", behind > 0);
     const lacking = `The figures lack ${behind === 1 ? "1 change" : `${behind} changes`}.`;
-    if (unfinished(state)) status.replaceChildren(progress(state.job), `Measuring again; you can carry on. ${behind ? lacking : ""}`);
+    if (measuring(state)) status.replaceChildren(progress(state.job), `Measuring again; you can carry on. ${behind ? lacking : ""}`);
     else if (behind) status.replaceChildren(`${lacking} ${state.job?.error ?? "Measuring was stopped."}`, button("Measure again", () => change(() => send("POST", `${path}/runs`), "Measuring again")));
-    else status.replaceChildren("The figures follow all corrections.");
+    else status.replaceChildren("The figures on this page follow all corrections.");
     schedule();
   }
 
   function schedule() {
     clearTimeout(timer);
-    if (!signal.aborted) timer = setTimeout(() => change(), unfinished(state) ? POLL_MS.measuring : POLL_MS.idle);
+    if (!signal.aborted) timer = setTimeout(() => change(), measuring(state) || state.rankings.some(renewing) ? POLL_MS.measuring : POLL_MS.idle);
   }
 
   /** One request at a time, so that corrections are kept in the order in which they were made. */
@@ -134,11 +137,11 @@ function start(body, path, state, signal) {
       try {
         await act?.();
         saved = true;
-        const before = JSON.stringify(review.corrections);
+        const before = JSON.stringify([review.corrections, review.rankings]);
         const next = await get(`${path}/review`, { have: review.job }, signal);
         take(next);
         if (next.result) screen.film.renew(next.result).catch(screen.film.onError);
-        show(Boolean(next.result), before !== JSON.stringify(next.corrections));
+        show(Boolean(next.result), before !== JSON.stringify([next.corrections, next.rankings]));
         if (act || offline) trouble.replaceChildren();
         offline = false;
         if (said || next.result) announce(said ?? "The survey is measured again");
