@@ -58,25 +58,28 @@ function drawLayers(map, frame, overview, names, withSites) {
   if (withSites) {
     map.setLayer("sites", {
       items: sites, position: placeOf, shape: "ring", size: 22, colour: siteColour, describe: describeSite,
-      label: (site) => (site.rank ? `${site.rank}. ${site.site}` : site.site),
+      // Names would cover the neighbours.
+      label: (site) => site.rank && `Rank ${site.rank}`,
     });
   }
   map.legend([
     ...withSites ? [{ label: "Ranked site", colour: COLOURS.blue, shape: "ring", size: 13 }, { label: "Not ranked", colour: COLOURS.grey, shape: "ring", size: 13 }] : [],
-    ...SEVERITIES.map((name) => ({ label: `${capital(name)} conflict`, ...MARKS[name] })),
+    ...SEVERITIES.filter(() => withSites || conflicts.length).map((name) => ({ label: `${capital(name)} conflict`, ...MARKS[name] })),
     ...defects.length ? [{ label: "Confirmed road defect", ...DEFECT }] : [],
-    { label: "Grey lines: a sample of the paths" },
+    ...plans.length ? [{ label: "Grey lines: a sample of the paths" }] : [],
   ]);
+  return conflicts.map(({ position }) => position);
 }
 
-// `onConflict(site, number)`. Without `onSite`, sites get no marks.
+// `onConflict(site, number)`. Without `onSite`, sites get no marks and the view is of the conflicts.
 export function rankingMap({ onSite, onConflict }) {
   const chooser = h("select", { onchange: () => open(chooser.value) }), choice = field("Show", chooser), host = h("div");
   const element = h("div", { class: "ranking-map" }, choice, host);
   let map, frame, frames, overview;
 
   function open(wanted) {
-    if (wanted !== frame) {
+    const fresh = wanted !== frame;
+    if (fresh) {
       host.replaceChildren();
       map = new WorkMap(host, { label: "Sites and conflicts.", geographic: wanted === EARTH });
       map.onPick = (layer, item) => {
@@ -85,7 +88,8 @@ export function rankingMap({ onSite, onConflict }) {
       };
     }
     chooser.value = frame = wanted;
-    drawLayers(map, frame, overview, frames.get(frame), Boolean(onSite));
+    const spots = drawLayers(map, frame, overview, frames.get(frame), Boolean(onSite));
+    if (fresh && !onSite && spots.length > 1) map.fit(spots);
   }
 
   function show(given) {

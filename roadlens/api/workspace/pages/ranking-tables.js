@@ -18,9 +18,9 @@ export function riskTable(linkOf, onPick) {
       { key: "risk_per_100km", label: "Risk", unit: "per 100 vehicle-km", render: estimate("risk_per_100km", "risk_low_per_100km", "risk_high_per_100km") },
       { key: "rank_low", label: "Plausible ranks", render: (row) => span(row.rank_low, row.rank_high) },
       { key: "conflicts", label: "Conflicts" },
-      { key: "vehicle_km", label: "Travel", unit: "vehicle-km", render: (row) => [number(row.vehicle_km), row.exposure === "assigned" && h("div", { class: "quiet interval" }, "assigned")] },
+      { key: "vehicle_km", label: "Travel", unit: "vehicle-km", render: (row) => [number(row.road_users ? row.vehicle_km : null), row.exposure === "assigned" && h("div", { class: "quiet interval" }, "assigned")] },
       { key: "rate_per_100km", label: "Conflict rate", unit: "per 100 vehicle-km", render: estimate("rate_per_100km", "rate_low_per_100km", "rate_high_per_100km") },
-      { key: "observed_s", label: "Observed", unit: "min", render: (row) => number(row.observed_s && row.observed_s / 60, "", 1) },
+      { key: "observed_s", label: "Observed", unit: "min", render: (row) => number(row.observed_s ? row.observed_s / 60 : null, "", 1) },
     ],
   });
 }

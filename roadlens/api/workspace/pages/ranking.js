@@ -52,7 +52,7 @@ async function showStudy(main, { id, query }, signal) {
     h("p", { class: "quiet" }, "Filters do not apply here. Only sites with nothing but phones get a rank by phones."));
   const results = h("div", { class: "ranking-results" }, figures, map.element,
     h("h2", {}, "Sites by risk"), risks.element,
-    h("p", { class: "quiet" }, method(summary.settings.ranking ?? {}), " Pick a row to find it on the map, or a name for its evidence."), byPhones);
+    h("p", { class: "quiet" }, method(summary.settings.ranking ?? {}), " A period is taken in whole steps of 10 s, with its own travel. Pick a row to find it on the map, or a name for its evidence."), byPhones);
 
   function show(overview) {
     const { sites, notes } = overview;

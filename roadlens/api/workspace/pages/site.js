@@ -8,15 +8,15 @@ import { span } from "./ranking-tables.js";
 import { furtherEvidence } from "./site-evidence.js";
 import { replays } from "./site-replays.js";
 
-const ranged = (value, low, high) => [number(value), value !== null && h("div", { class: "quiet interval" }, `plausibly ${span(low, high)}`)];
+const ranged = (value, low, high) => [number(value), value !== null && h("small", { class: "quiet" }, `plausibly ${span(low, high)}`)];
 
 function standing(site) {
   return keyFigures({
     Rank: ranged(site.rank, site.rank_low, site.rank_high),
     "Risk (per 100 vehicle-km)": ranged(site.risk_per_100km, site.risk_low_per_100km, site.risk_high_per_100km),
-    "Conflict rate (per 100 vehicle-km)": ranged(site.rate_per_100km, site.rate_low_per_100km, site.rate_high_per_100km),
+    "Rate (per 100 vehicle-km)": ranged(site.rate_per_100km, site.rate_low_per_100km, site.rate_high_per_100km),
     Conflicts: site.conflicts,
-    [site.exposure === "assigned" ? "Assigned travel" : "Travel"]: number(site.vehicle_km, "vehicle-km"),
+    [`${site.exposure === "assigned" ? "Assigned travel" : "Travel"} (vehicle-km)`]: site.vehicle_km,
     Observed: number(site.observed_s / 60, "min", 1),
   });
 }
@@ -53,6 +53,7 @@ export default async function (main, { id, site: name, query }, signal) {
   const remember = (conflict) => history.replaceState(null, "", siteLink(id, name, new URLSearchParams([...filters, ["conflict", conflict]])));
   const player = replays(path, evidence.worst, remember, signal), map = rankingMap({ onConflict: (_, conflict) => player.choose(conflict) });
   const further = furtherEvidence(site, evidence).filter(Boolean), sought = site.conflicts !== null;
+  if (sought && site.passes) further.push(h("section", {}, h("h3", {}, "Found by phones"), phoneStanding(site)));
 
   heading(main, name, { crumbs: [["Rankings", "#/rankings"], [summary.name, rankingLink(id, filters)]] });
   main.append(h("div", { class: "site" },
