@@ -1,5 +1,6 @@
 // A survey's set-up while it is edited: undo, saving by itself, and the preview of what is saved.
 import { get, send } from "../api.js";
+import { announce } from "../dom.js";
 import { readNumber } from "./survey-fields.js";
 
 const SAVE_AFTER_MS = 200, RETRY_AFTER_MS = 5000, MOST_UNDOS = 100;
@@ -9,6 +10,9 @@ export const FORMS = {
   road: { title: "Metres along a straight road", keys: ["distance_m", "offset_m"], labels: ["Distance (m)", "Offset (m)"], most: [1e8, 1e8] },
 };
 let lastSave = Promise.resolve();
+
+// A survey that was just left may still be saving.
+export const savesDone = () => lastSave;
 
 export const readCoordinate = (form, k, text) => readNumber(text, { least: -FORMS[form].most[k], most: FORMS[form].most[k] });
 
@@ -69,7 +73,7 @@ class Draft extends EventTarget {
     Object.assign(this, { path, survey, signal, setup: setupFrom(survey) });
     this.#saved = this.#text;
     addEventListener("beforeunload", (event) => this.unsaved && event.preventDefault(), { signal });
-    signal.addEventListener("abort", () => this.save().catch(() => {}));
+    signal.addEventListener("abort", () => this.save().catch(() => announce(`The last changes to ${this.setup.name} were not saved.`)));
   }
 
   get #text() { return JSON.stringify(surveyFrom(this.setup)); }

@@ -48,8 +48,8 @@ function framePicker(draft, view) {
   return [h("div", { class: "survey-frames" }, slider, h("label", {}, "Frame ", box), time), trouble, moving];
 }
 
-// `onPoint` gets the index of a control point that was placed or clicked.
-export function drawingDesk(draft, onPoint) {
+// `onPoint` gets the index of a control point that was placed or clicked; `entry` takes its place.
+export function drawingDesk(draft, onPoint, entry) {
   let kind = "points", begun = [], carried = null, visited = -1;
   const handles = () => Object.keys(KINDS).flatMap((of) => draft.setup[of].flatMap((item) => item.corners.map((at, corner) => ({ of, item, at, corner }))));
   const handleAt = (isNear) => {
@@ -120,6 +120,7 @@ export function drawingDesk(draft, onPoint) {
   function refresh() {
     for (const each of tools) each.ariaPressed = each.value === kind;
     help.textContent = carried ? "Move the crosshair, then press Enter to put the mark there." : KINDS[kind].help;
+    entry.hidden = kind !== "points";
     [close.hidden, cancel.hidden] = [begun.length < 3, !begun.length];
     view.draw();
   }
@@ -138,6 +139,6 @@ export function drawingDesk(draft, onPoint) {
   refresh();
   return h("section", { "aria-label": "Picture" },
     h("div", { class: "survey-tools" }, h("div", { class: "actions", role: "group", "aria-label": "What to draw" }, tools), h("div", { class: "actions" }, view.zoomers)),
-    view.element, h("div", { class: "actions survey-help" }, help, close, cancel),
-    framePicker(draft, view), h("p", { id: "survey-keys", class: "quiet" }, KEYS));
+    view.element, h("div", { class: "actions survey-help" }, help, close, cancel), entry,
+    framePicker(draft, view), h("details", {}, h("summary", {}, "Mouse and keys"), h("p", { id: "survey-keys", class: "quiet" }, KEYS)));
 }

@@ -27,35 +27,46 @@ function loader(draft) {
     button("Load the points", load));
 }
 
+// Unreadable text stays in the point, so that no earlier value is used in its place.
+function markUnreadable(input, form, k) {
+  try {
+    if (input.value.trim()) readCoordinate(form, k, input.value);
+    input.setCustomValidity("");
+  } catch (error) {
+    input.setCustomValidity(error.message);
+  }
+}
+
+// A point's two coordinates. Enter leads from the first to the second, and then to `onDone`.
+function placeInputs(draft, point, onDone, labelOf) {
+  const { form } = draft.setup;
+  const inputs = [0, 1].map((k) => checkedInput(point.typed[k], (text) => {
+    draft.edit(() => { point.typed[k] = text; }, inputs[k]);
+    return text.trim() && readCoordinate(form, k, text);
+  }, () => {}, {
+    size: 12, disabled: !form, "aria-label": labelOf?.(FORMS[form]?.labels[k] ?? "Coordinate"),
+    onkeydown: ({ key }) => key === "Enter" && (k ? onDone() : inputs[1].focus()),
+  }));
+  // Only into the first, whose label says which number comes first.
+  inputs[0].addEventListener("paste", (event) => {
+    const pair = event.clipboardData.getData("text").match(PAIR)?.slice(1).filter(Boolean);
+    if (!pair) return;
+    event.preventDefault();
+    inputs.forEach((input, k) => { input.value = pair[k]; input.dispatchEvent(new Event("input")); });
+  });
+  inputs.forEach((input, k) => markUnreadable(input, form, k));
+  return inputs;
+}
+
 export function pointsPanel(draft) {
   const host = h("div"), form = choice([["", "Choose…"], ...Object.entries(FORMS).map(([key, { title }]) => [key, title])], "", changeForm);
-  let rows = [];
+  const entry = h("div", { class: "fields" }), toPicture = () => document.querySelector(".survey-picture canvas").focus();
+  let rows = [], picked = null, entered = [];
 
   async function changeForm(next) {
     const typed = draft.setup.points.some((point) => point.typed.join("").trim());
     if (typed && !(await confirm("The coordinates given so far are not converted. Clear them?", "Clear them"))) form.value = draft.setup.form;
     else draft.edit((setup) => { setup.form = next; for (const point of setup.points) point.typed = ["", ""]; });
-  }
-
-  function coordinate(point, index, k) {
-    const labels = FORMS[draft.setup.form]?.labels;
-    const input = checkedInput(point.typed[k], (text) => {
-      draft.edit(() => { point.typed[k] = text; }, input);
-      return text.trim() && readCoordinate(draft.setup.form, k, text);
-    }, () => {}, { size: 12, disabled: !labels, "aria-label": `${labels?.[k] ?? "Coordinate"} of point ${point.name}` });
-    input.addEventListener("keydown", (event) => {
-      if (event.key === "Enter") (rows[index].place[k + 1] ?? rows[index + 1]?.place[0] ?? document.querySelector(".survey-picture canvas")).focus();
-    });
-    // Only into the first cell, whose heading says which number comes first.
-    if (k === 0) input.addEventListener("paste", (event) => {
-      const pair = event.clipboardData.getData("text").match(PAIR)?.slice(1).filter(Boolean);
-      if (!pair) return;
-      event.preventDefault();
-      rows[index].place.forEach((cell, axis) => { cell.value = pair[axis]; cell.dispatchEvent(new Event("input")); });
-    });
-    // Text that could not be read stays marked when the table is made anew.
-    try { if (point.typed[k].trim()) readCoordinate(draft.setup.form, k, point.typed[k]); } catch (error) { input.setCustomValidity(error.message); }
-    return input;
   }
 
   function row(point, index) {
@@ -64,35 +75,52 @@ export function pointsPanel(draft) {
       (value) => draft.edit(() => { point.name = value; }, name), { size: 8, maxlength: 40, "aria-label": `Name of point ${index + 1}` });
     const pixel = ["x", "y"].map((axis, k) => numberInput(point.corners[0][k], { least: 0, most: size[k] },
       (value) => draft.edit(() => { point.corners[0] = point.corners[0].with(k, value); }, pixel[k]), { size: 6, "aria-label": `Pixel ${axis} of point ${point.name}` }));
-    const place = [0, 1].map((k) => coordinate(point, index, k)), fit = [h("td", { class: "number" }), h("td", { class: "number" }), h("td")];
+    const place = placeInputs(draft, point, () => rows[index + 1]?.place[0].focus(), (label) => `${label} of point ${point.name}`);
+    const fit = [h("td", { class: "number" }), h("td", { class: "number" }), h("td")];
     const remove = button("Delete", () => { draft.edit(() => points.splice(index, 1)); (rows[index] ?? rows.at(-1))?.remove.focus(); }, { danger: true, "aria-label": `Delete point ${point.name}` });
     return { point, pixel, place, fit, remove, element: h("tr", {}, [name, ...pixel, ...place].map((input) => h("td", {}, input)), fit, h("td", {}, remove)) };
+  }
+
+  // The point last marked has inputs beside the picture too, which spares scrolling to the table.
+  function showEntry() {
+    const point = draft.setup.points[picked], labels = FORMS[draft.setup.form]?.labels;
+    entered = point && labels ? placeInputs(draft, point, toPicture) : [];
+    entry.replaceChildren(...entered.map((input, k) => field(`Point ${point.name}: ${labels[k]}`, input)));
   }
 
   function layOut() {
     const { setup } = draft, labels = FORMS[setup.form]?.labels ?? ["Coordinates", ""];
     form.value = setup.form;
+    if (setup.points.length !== rows.length) picked = null;
     rows = setup.points.map(row);
+    showEntry();
     const height = numberInput(setup.cameraHeight, { least: 0.1, most: 10000, optional: true }, (value) => draft.edit(() => { setup.cameraHeight = value; }, height));
     const swap = button("Swap the two coordinates", () => {
       draft.edit(() => setup.points.forEach((point) => point.typed.reverse()));
       host.querySelector(".survey-swap").focus();
     }, { class: "survey-swap" });
     host.replaceChildren(h("div", {},
-      rows.length > 0 && !setup.form && h("p", { class: "notice" }, "Choose above how the coordinates are given. Then type them here."),
+      rows.length > 0 && !setup.form && h("p", { class: "notice" }, "Choose under the picture how the coordinates are given. Then type them here."),
       rows.length ? grid("Control points", ["Name", "Pixel x", "Pixel y", ...labels, "Residual (m)", "Left-out error (m)", "", ""], h("tbody", {}, rows.map(({ element }) => element)))
         : h("p", { class: "quiet" }, "None yet. Click on the picture, or load a file. Without control points there are counts, but no speeds or conflicts."),
-      setup.form === "road" ? field("Camera height (m)", height, "Optional. It helps when all marks lie on one line.") : rows.length > 0 && setup.form && swap));
+      rows.length > 0 && setup.form && h("p", { class: "quiet" }, "A pair copied from a map can be pasted into a point's first coordinate. The left-out error, by which the other points miss this one, is the better guide."),
+      setup.form === "road" ? field("Camera height (m)", height, "Optional. It helps when all marks lie on one line.") : rows.length > 0 && setup.form !== "" && swap));
   }
 
   function showFits() {
     const fits = new Map(draft.preview?.calibration?.points.map((fit) => [fit.index, fit]));
-    rows.forEach(({ point, pixel, fit: [residual, leftOut, verdict] }, index) => {
+    rows.forEach(({ point, pixel, place, fit: [residual, leftOut, verdict] }, index) => {
       const fit = fits.get(index);
       residual.textContent = number(fit?.residual_m, "", 2);
       leftOut.textContent = number(fit?.leave_one_out_m, "", 2);
       verdict.replaceChildren(fit?.suspect ? badge("Contradicts the others", "bad") : "");
       pixel.forEach((input, k) => { if (input !== document.activeElement && input.validity.valid) input.value = point.corners[0][k]; });
+      [...place, ...(index === picked ? entered : [])].forEach((input, k) => {
+        if (input.value === point.typed[k % 2]) return;
+        input.value = point.typed[k % 2];
+        input.parentNode.querySelector(".problem")?.remove();
+        markUnreadable(input, draft.setup.form, k % 2);
+      });
     });
   }
 
@@ -100,8 +128,12 @@ export function pointsPanel(draft) {
   draft.on("edit preview", showFits);
   layOut();
   return {
-    element: h("section", {}, h("h2", {}, "Control points"),
-      field("Coordinates are given as", form, "A pair copied from a map can be pasted into a point's first coordinate."), host, loader(draft)),
-    focus: (index) => draft.setup.form && rows[index].place[0].focus({ preventScroll: true }),
+    element: h("section", {}, h("h2", {}, "Control points"), host, loader(draft)),
+    entry: h("div", { class: "fields survey-entry" }, field("Coordinates are given as", form), entry),
+    pick(index) {
+      picked = index;
+      showEntry();
+      (entered[0] ?? form).focus({ preventScroll: true });
+    },
   };
 }

@@ -32,7 +32,7 @@ export default async function (main, params, signal) {
   const points = pointsPanel(draft), fit = fitPanel(draft);
   main.append(h("div", { class: "survey" },
     trouble, warnings(draft.survey.video.warnings),
-    h("div", { class: "columns" }, drawingDesk(draft, points.focus), fit.element), fit.notes, points.element,
+    h("div", { class: "columns" }, drawingDesk(draft, points.pick, points.entry), fit.element), fit.notes, points.element,
     h("div", { class: "survey-pair" }, shapesPanel(draft), settingsPanel(draft)), runPanel(draft, main)));
 
   function showState() {

@@ -3,6 +3,7 @@ import { all, send, upload } from "../api.js";
 import { badge, busy, button, empty, failure, field, h, heading, number, when } from "../dom.js";
 import { unfinished } from "../jobs.js";
 import { table } from "../table.js";
+import { savesDone } from "./survey-draft.js";
 import { numberInput, refuseInvalid } from "./survey-fields.js";
 
 const byName = new Intl.Collator("en", { numeric: true });
@@ -23,7 +24,7 @@ function listing(surveys) {
       { label: "Results", render: (row) => h("div", { class: "actions" }, standing(row), row.result_job && h("a", { href: `#/surveys/${row.id}/review` }, "Review")) },
       { key: "duration_s", label: "Length", unit: "s", digits: 0 },
       { key: "points", label: "Control points" },
-      { key: "updated_at", label: "Edited", render: (row) => when(row.updated_at) },
+      { key: "updated_at", label: "Edited", render: (row) => h("span", { style: { whiteSpace: "nowrap" } }, when(row.updated_at)) },
     ],
   }).element;
 }
@@ -68,7 +69,7 @@ function starter(signal) {
       clips.forEach((file) => sent.delete(file));
       location.hash = `#/surveys/${made.id}`;
     } catch (error) {
-      status.replaceChildren(error.name === "AbortError" ? h("p", { class: "notice", role: "status" }, "The upload was cancelled.") : failure(error));
+      status.replaceChildren(error.name === "AbortError" ? h("p", { class: "notice", role: "status" }, "The upload was cancelled.") : failure(error.message.replace("with --fps", "above")));
     }
   }
 
@@ -83,6 +84,7 @@ function starter(signal) {
 }
 
 export default async function (main, params, signal) {
+  await savesDone();
   const surveys = await all("surveys", {}, signal);
   heading(main, "Surveys", { subtitle: "Counts, speeds and near misses from a fixed camera." });
   main.append(
