@@ -89,14 +89,15 @@ def _positions(network: Network, x_m: np.ndarray, y_m: np.ndarray) -> list[Posit
 
 def _signals(roadway: Roadway) -> dict[int, SignalPlan]:
     network, lanes = roadway.network, roadway.lanes
-    ids, held = network.links["link_id"].to_numpy(), lanes[lanes["signal"] >= 0]
-    turns = held.assign(
-        node=network.links["to_node"].to_numpy()[held["link"]],
-        arriving=ids[held["link"]],
-        leaving=ids[lanes["link"].to_numpy()[held["to_lane"]]],
+    ids, connectors = network.links["link_id"].to_numpy(), lanes[lanes["to_lane"] >= 0]
+    turns = connectors.assign(
+        node=network.links["to_node"].to_numpy()[connectors["link"]],
+        arriving=ids[connectors["link"]],
+        leaving=ids[lanes["link"].to_numpy()[connectors["to_lane"]]],
     )
     plans = {}
-    for (node, signal), own in turns.groupby(["node", "signal"]):
+    for (node, signal), _ in turns[turns["signal"] >= 0].groupby(["node", "signal"]):
+        own = turns[(turns["node"] == node) & turns["signal"].isin([signal, -1])]
         stages, lead_s = _stages(own, network.phases[network.phases["signal"] == signal])
         if stages:
             offset_s = network.signals["offset_s"].iloc[signal] + lead_s
@@ -105,11 +106,17 @@ def _signals(roadway: Roadway) -> dict[int, SignalPlan]:
 
 
 def _stages(turns: pd.DataFrame, phases: pd.DataFrame) -> tuple[list[Stage], float]:
-    """Also the time in the cycle at which the first of them begins."""
+    """Also the time in the cycle at which the first of them begins.
+
+    Turns that the signal never holds, as inside a junction of several nodes, have green throughout.
+    """
+    is_free = (turns["signal"] < 0).to_numpy()
+    always = _green(turns, is_free)
     stages: list[dict[str, Any]] = []
     lead = {"amber_s": 0.0, "all_red_s": 0.0}
     for phase in phases[phases["duration_s"] > 0].itertuples():
         letters = np.array(list(phase.state))[turns["signal_group"]]
+        letters[is_free] = "-"
         green, last = _green(turns, np.isin(letters, ["G", "g"])), stages[-1] if stages else lead
         if "y" in letters:
             last["amber_s"] += phase.duration_s
@@ -119,7 +126,7 @@ def _stages(turns: pd.DataFrame, phases: pd.DataFrame) -> tuple[list[Stage], flo
             stages.append(dict.fromkeys(lead, 0.0) | {"green": green, "green_s": phase.duration_s})
     for key, duration_s in lead.items() if stages else ():
         stages[-1][key] += duration_s
-    return [Stage(**stage) for stage in stages], sum(lead.values())
+    return [Stage(**s | {"green": s["green"] + always}) for s in stages], sum(lead.values())
 
 
 def _green(turns: pd.DataFrame, is_green: np.ndarray) -> list[str]:

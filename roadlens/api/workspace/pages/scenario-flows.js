@@ -29,7 +29,7 @@ export function flowsPart(draft, map) {
   });
 
   const row = ({ name, origin, destination, vehicles_per_hour: perHour }) => h("li", {},
-    h("span", {}, `${origin} → ${destination}`),
+    h("span", {}, `${map.nodeText(origin)} → ${map.nodeText(destination)}`),
     numberInput(`flow-${name}`, perHour, (value) => draft.edit(({ flows }) => {
       flows.find((flow) => flow.name === name).vehicles_per_hour = value;
     }), { "aria-label": `${name} (veh/h)` }),
@@ -42,7 +42,7 @@ export function flowsPart(draft, map) {
     redraw(list,
       h("p", { class: "quiet" }, flows.length ? `${number(total, "veh/h")} in all. Each flow takes its quickest route.` : "There are no flows yet. Add the first below."),
       h("ul", { class: "scenario-flows" }, flows.map(row)));
-    const ids = (isEnd) => map.plan.nodes.filter((node) => node.is_end === isEnd).map(({ id }) => [id, id]);
+    const ids = (isEnd) => map.plan.nodes.filter((node) => node.is_end === isEnd).map(({ id }) => [id, map.nodeText(id)]);
     const groups = Object.entries({ "Ends of the network": ids(true), Junctions: ids(false) });
     if (listed === (listed = JSON.stringify(groups))) return;
     for (const select of [from, to]) {

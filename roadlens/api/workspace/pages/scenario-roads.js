@@ -136,7 +136,7 @@ export function roadsPart(draft, map) {
   function update() {
     const group = (label, sort, text) => [label, map.plan[`${sort}s`].map((each) => [JSON.stringify([sort, each.id]), text(each)])
       .sort((one, other) => collator.compare(one[1], other[1]))];
-    const groups = [group("Junctions and ends", "node", ({ id, is_end }) => `${is_end ? "End" : "Junction"} ${id}`), group("Links", "link", (link) => `Link ${linkText(link)}`)];
+    const groups = [group("Junctions and ends", "node", ({ id, is_end }) => `${is_end ? "End" : "Junction"} ${map.nodeText(id)}`), group("Links", "link", (link) => `Link ${linkText(link)}`)];
     if (listed !== (listed = JSON.stringify(groups))) {
       list.replaceChildren(...optionsOf({ "[]": "None picked" }), ...groups.map(([label, options]) => h("optgroup", { label }, optionsOf(options))));
     }

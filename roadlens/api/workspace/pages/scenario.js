@@ -80,7 +80,7 @@ export default async function (main, params, signal) {
     redraw(card, variantCard(draft));
     redraw(faults,
       error && failure(`The last change was not saved. ${error.message}`, button("Load it again", () => { draft.error = null; return draft.refresh(); })),
-      preview.problem && failure(`This cannot run yet. ${preview.problem}`));
+      preview.problem && failure(`This cannot run yet: ${preview.problem}`));
     redraw(notes, warnings(preview.warnings));
     redraw(settings, settingsFields(draft));
     for (const part of [map, roads, flows, run, comparison]) part.update();

@@ -47,7 +47,7 @@ function starter(signal) {
       const { plan, problem } = await send("POST", "scenarios/preview", { base }, signal);
       if (plan) return await create(chosen.name.split(".")[0], base);
       await send("DELETE", `uploads/${id}`);
-      status.replaceChildren(failure(problem));
+      status.replaceChildren(failure(problem.replace(/--(length|speed)-unit/g, "“GMNS $1s” above")));
     } catch (error) {
       status.replaceChildren(failure(error));
     }
