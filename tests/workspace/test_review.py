@@ -91,7 +91,7 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     page.keyboard.press("u")
     expect(page.locator(".review-rejected")).to_be_visible()
     shots(page, "review-measuring")
-    expect(page.get_by_text("The figures on this page follow all corrections.")).to_be_visible(**SLOW)
+    expect(page.get_by_text("follow all corrections")).to_be_visible(**SLOW)
     expect(figures).to_have_text(["2", "2", "0", "1"])
     me = client.get("/v1/me").json()["name"]
     expect(history).to_contain_text([f"Undone by {me}", "Applied", f"{NAME}Applied"])

@@ -23,7 +23,8 @@ def ranking_request(
 ) -> StudyJob:
     surveys = [_rankable(engine, survey_id) for survey_id in survey_ids]
     _check_distinct(surveys)
-    sites, attachments, earlier = [], {}, []
+    sites, earlier = [], []
+    attachments: dict[str, Any] = {}
     for number, (survey, site) in enumerate(zip(surveys, _site_names(surveys), strict=True), 1):
         files = _files(engine, survey, number)
         first, *further = survey["clips"]
