@@ -108,4 +108,4 @@ def _seek_frame(file: IO[bytes], frame: int) -> None:
         row_after(offset)
         return float(file.readline().partition(b",")[0] or math.inf)
 
-    row_after(bisect_left(range(file.seek(0, os.SEEK_END)), frame, key=frame_after))
+    row_after(bisect_left(range(file.seek(0, os.SEEK_END)), float(frame), key=frame_after))

@@ -104,7 +104,7 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
 
     assert client.get(f"/v1/rankings/{before}").json()["changed"] == [NAME]
     expect(rankings).to_contain_text(["Out of date"])
-    press(page, f"Refresh {NAME}")
+    press(page, f"Renew {NAME}")
     expect(rankings).to_have_text([f"{NAME}Follows this review"], **SLOW)
     after = rankings.get_by_role("link").get_attribute("href").rpartition("/")[2]
     assert conflicts_ranked(client, after) == 0

@@ -9,7 +9,7 @@ export function rankingPanel(review) {
   const body = h("div");
   const element = h("section", { class: "review-panel review-rankings", tabindex: "-1", hidden: true }, h("h2", {}, "Rankings"), body);
 
-  async function refresh(id) {
+  async function renew(id) {
     const { name, surveys, missing } = await get(`rankings/${id}`);
     await send("POST", "rankings", { name, surveys: surveys.filter((survey) => !missing.includes(survey)), replaces: id });
     element.focus({ preventScroll: true });
@@ -20,9 +20,9 @@ export function rankingPanel(review) {
     const { id, name, behind, renewal } = ranking, due = behind && !renewing(ranking);
     return h("div", { class: "review-row" },
       h("a", { href: `#/rankings/${id}` }, name),
-      due ? badge("Out of date", "bad") : renewing(ranking) ? badge("Refreshing", "busy") : badge("Follows this review", "good"),
-      due && button("Refresh", () => refresh(id), { "aria-label": `Refresh ${name}` }),
-      due && renewal?.error && h("span", { class: "problem" }, `The last refresh failed. ${renewal.error}`));
+      due ? badge("Out of date", "bad") : renewing(ranking) ? badge("Renewing", "busy") : badge("Follows this review", "good"),
+      due && button("Renew", () => renew(id), { "aria-label": `Renew ${name}` }),
+      due && renewal?.error && h("span", { class: "problem" }, `The last renewal failed. ${renewal.error}`));
   }
 
   function update() {
