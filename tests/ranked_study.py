@@ -14,7 +14,7 @@ START = pd.Timestamp("2026-05-04T08:00:00+02:00")
 
 
 def write_ranked_study(folder):
-    """Near misses: 6 at NAME, which has a clock; at Mended 3 before, and 1 after in half the time."""
+    """NAME has a clock and 6 near misses. Mended has 3 before, and 1 after in half the time."""
     clocked = road(12, 6)
     clocked["time"] = START + pd.to_timedelta(clocked.pop("time_s").round(1), unit="s")
     tables = {"bend": clocked, "before/road": road(12, 3), "after/road": road(6, 1)}
@@ -27,6 +27,8 @@ def write_ranked_study(folder):
         {"name": NAME, "sources": [{"trajectories": "bend.csv", "crs": CRS}]},
         {"name": "Mended", "sources": periods},
     ]
-    (study := folder / "inputs/study.yaml").write_text(yaml.safe_dump({"name": NAME, "sites": sites}))
+    (study := folder / "inputs/study.yaml").write_text(
+        yaml.safe_dump({"name": NAME, "sites": sites})
+    )
     run_study(study, folder / "town")
     return folder / "town"

@@ -82,6 +82,8 @@ def select(study: PublishedResult, slots: pd.DataFrame | None, selection: Select
         if (ranking["exposure"] == "assigned").any():
             notes.append("Sites ranked on assigned flows keep that one flow in every period.")
         ranking = _ranked(study, ranking, conflicts, _exposures(slots), selection)
+        if (ranked := ranking["rank"].notna()).any() and not ranking["conflicts"][ranked].any():
+            notes.append("No ranked site has such a conflict, so they all share the first rank.")
     return Selected(ranking, conflicts, notes)
 
 
@@ -116,6 +118,8 @@ def _with_choice(slots: pd.DataFrame, selection: Selection) -> tuple[pd.DataFram
         chosen &= slots["start_s"] >= selection.from_s
     if selection.to_s is not None:
         chosen &= slots["start_s"] < selection.to_s
+    if dates and not selection.period and (chosen & ~slots["current"]).any():
+        notes.append("These dates take in recordings from before a site was changed.")
     return slots.assign(chosen=chosen), notes
 
 
@@ -159,6 +163,9 @@ def _ranked(
     # A severity that is left out must also leave the prior, or it would still add to the risk.
     kept = [name for name in SEVERITIES if name in (selection.severity or SEVERITIES)]
     weights = tuple(settings.weights[SEVERITIES.index(name)] for name in kept)
+    if not any(weights):
+        cause = "the study gives these severities no weight, so they cannot rank the sites"
+        raise InputError(cause, place="severity", remedy="add another")
     counts = conflicts.groupby(["site", "severity"]).size().to_dict()
     by_severity = np.array([[counts.get((name, each), 0) for each in kept] for name in names])
     table = rank_sites(

@@ -1,6 +1,7 @@
 """A study ranked anew under filters, against rates worked out by hand."""
 
 import io
+import json
 import shutil
 
 import openpyxl
@@ -78,8 +79,10 @@ def test_kinds_of_conflict_change_the_count_and_not_the_exposure(client, town):
         ({"type": "crossing"}, 0),
         ({"severity": "serious"}, 0),
     ):
-        site = overview(client, **filters)[0][NAME]
+        sites, found = overview(client, **filters)
+        site = sites[NAME]
         assert site["conflicts"] == conflicts
+        assert ("share the first rank" in found["notes"][-1]) == (conflicts == 0)
         assert site["vehicle_km"] == pytest.approx(whole["vehicle_km"])
 
 
@@ -100,6 +103,15 @@ def test_a_short_or_empty_period_never_reads_as_safe(client):
 def test_a_filter_that_cannot_apply_is_refused(client, query, words):
     answer = client.get(f"{TOWN}/overview?{query}")
     assert answer.status_code in (400, 422) and words in answer.json()["error"]["message"]
+
+
+def test_severities_without_weight_cannot_rank(client, town):
+    folder = shutil.copytree(town, town.with_name("weighted"))
+    summary = json.loads((folder / "summary.json").read_bytes())
+    summary["settings"]["ranking"]["weights"]["slight"] = 0
+    (folder / "summary.json").write_text(json.dumps(summary))
+    answer = client.get("/v1/studies/weighted/overview?severity=slight")
+    assert "no weight" in answer.json()["error"]["message"]
 
 
 def test_an_older_study_is_shown_but_not_filtered(client, town):

@@ -27,7 +27,7 @@ function middle(places) {
 
 // The frames that have something to show, each with its sites; the worst site's comes first.
 function framesOf({ sites, plans, conflicts }) {
-  const frames = new Map(), parts = Map.groupBy([...plans, ...conflicts], (part) => part.site);
+  const frames = new Map(), parts = Map.groupBy([...conflicts, ...plans], (part) => part.site);
   for (const { site, lat } of sites) {
     const own = new Set([...lat === null ? [] : [EARTH], ...(parts.get(site) ?? []).map(frameOf)]);
     for (const frame of own) frames.set(frame, [...frames.get(frame) ?? [], site]);

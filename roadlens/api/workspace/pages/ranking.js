@@ -61,7 +61,7 @@ async function showStudy(main, { id, query }, signal) {
     figures.replaceChildren(warnings(notes), keyFigures({
       "Ranked sites": `${number(sites.filter((site) => site.rank).length)} of ${number(sites.length)}`,
       Conflicts: total(sites, "conflicts"),
-      Travel: number(total(sites, "vehicle_km"), "vehicle-km"),
+      "Travel (vehicle-km)": total(sites, "vehicle_km"),
       "Serious conflicts": total(sites, "conflicts") && overview.conflicts.reduce((sum, group) => sum + (group.severity === "serious" ? group.x.length : 0), 0),
     }));
     risks.setRows(sites);
