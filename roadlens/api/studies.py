@@ -23,7 +23,7 @@ class StudyEntry(BaseModel):
     sites: int | None = None
     ranked_sites: int | None = None
     conflicts: int | None = None
-    written_at: datetime | None = Field(None, description="When its results were written.")
+    written_at: datetime | None = Field(default=None, description="When its results were written.")
 
 
 def _study(

@@ -189,9 +189,4 @@ def _piece_times(trajectories: Trajectories) -> tuple[np.ndarray, np.ndarray]:
 
 def _covered_s(start_s: np.ndarray, end_s: np.ndarray, bridge_s: float = 0.0) -> float:
     """The length of the union of the intervals, with lulls of up to `bridge_s` filled in."""
-    if len(start_s) == 0:
-        return 0.0
-    order = np.argsort(start_s)
-    reach_s = np.maximum.accumulate(end_s[order])
-    lulls_s = start_s[order][1:] - reach_s[:-1]
-    return float(reach_s[-1] - start_s.min() - lulls_s[lulls_s > bridge_s].sum())
+    return float(np.diff(_union(start_s, end_s, bridge_s)).sum())

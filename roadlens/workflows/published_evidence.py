@@ -27,7 +27,7 @@ WORST_SHOWN = 20
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")  # type: ignore[return-value]
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def optional_table(study: PublishedResult, name: str, row: type[BaseModel]) -> pd.DataFrame | None:

@@ -53,7 +53,7 @@ def choices(slots: pd.DataFrame | None) -> Choices:
     times = [time for time in times if time.tzinfo] or times
     marked = set(slots["period"].unique())
     return Choices(
-        periods=[period for period in ("before", "after") if period in marked],  # type: ignore[misc]
+        periods=[period for period in ("before", "after") if period in marked],
         first=min(times, default=None),
         last=max(times, default=None),
         first_s=slots["start_s"].min(),

@@ -22,11 +22,15 @@ class Selection(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    period: Period | None = Field(None, description="Only the recordings so marked.")
-    since: datetime | None = Field(None, description="With a zone only if the clocks name one.")
-    until: datetime | None = Field(None, description="Before this time.")
-    from_s: float | None = Field(None, description="From this `time_s` of each recording on.")
-    to_s: float | None = Field(None, description="Before this `time_s`.")
+    period: Period | None = Field(default=None, description="Only the recordings so marked.")
+    since: datetime | None = Field(
+        default=None, description="With a zone only if the clocks name one."
+    )
+    until: datetime | None = Field(default=None, description="Before this time.")
+    from_s: float | None = Field(
+        default=None, description="From this `time_s` of each recording on."
+    )
+    to_s: float | None = Field(default=None, description="Before this `time_s`.")
     type: list[ConflictType] = Field([], description="Only these types. May be repeated.")
     severity: list[Severity] = Field([], description="Only these severities. May be repeated.")
 
@@ -51,11 +55,13 @@ class Selection(BaseModel):
 class Choices(BaseModel):
     """Which filters can apply."""
 
-    problem: str | None = Field(None, description="Why none can.")
+    problem: str | None = Field(default=None, description="Why none can.")
     periods: list[Period] = []
-    first: datetime | None = Field(None, description="Of the recordings that have a clock.")
+    first: datetime | None = Field(default=None, description="Of the recordings that have a clock.")
     last: datetime | None = None
-    first_s: float | None = Field(None, description="The span of `time_s` in all recordings.")
+    first_s: float | None = Field(
+        default=None, description="The span of `time_s` in all recordings."
+    )
     last_s: float | None = None
 
 
