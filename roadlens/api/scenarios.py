@@ -201,9 +201,16 @@ def _start(
     base, *others = (f"{upload}/{name}" for name in (BASE_FILE, *map(remedy_file, remedies)))
     wanted: SimulateJob | CompareJob
     if variant == COMPARISON:
-        wanted = CompareJob(kind="compare", base=base, others=others, max_runs=max_runs)
+        wanted = CompareJob(
+            kind="compare",
+            base=base,
+            others=others,
+            precision=None,
+            min_runs=None,
+            max_runs=max_runs,
+        )
     else:
-        wanted = SimulateJob(kind="simulate", scenario=[base, *others][-1])
+        wanted = SimulateJob(kind="simulate", scenario=[base, *others][-1], replications=None)
     job = jobs.create_job(request, response, wanted, holder)
     entry = {"job_id": job.id, "upload_id": upload, "fingerprint": definition.fingerprint(variant)}
     if earlier := store.replace_job(engine, record["id"], variant, **entry):

@@ -73,7 +73,7 @@ def plan_of(roadway: Roadway, closed: set[str]) -> Plan:
         )
     arms = np.bincount(np.unique(np.sort(list(pairs)), axis=0).ravel(), minlength=len(ids))
     is_end = (arms == 1) | np.isin(np.arange(len(ids)), network.zones["node"])
-    signals, used = _signals(roadway), np.flatnonzero(arms)
+    signals, used = _signals(roadway), np.flatnonzero(arms).tolist()
     nodes = [
         PlanNode(id=ids[row], position=position, is_end=is_end[row], signal=signals.get(row))
         for row, position in zip(used, _positions(network, *xy[used].T), strict=True)
@@ -113,7 +113,7 @@ def _stages(turns: pd.DataFrame, phases: pd.DataFrame) -> tuple[list[Stage], flo
     is_free = (turns["signal"] < 0).to_numpy()
     always = _green(turns, is_free)
     stages: list[dict[str, Any]] = []
-    lead = {"amber_s": 0.0, "all_red_s": 0.0}
+    lead: dict[str, Any] = {"amber_s": 0.0, "all_red_s": 0.0}
     for phase in phases[phases["duration_s"] > 0].itertuples():
         letters = np.array(list(phase.state))[turns["signal_group"]]
         letters[is_free] = "-"

@@ -81,18 +81,16 @@ export function roadsPart(draft, map) {
 
   function signalPanel(id, plan, approaches) {
     const change = (mutate) => draft.edit(({ signals }) => mutate((signals[id] ??= structuredClone(map.find("node", id).signal)).stages));
-    const names = [...new Set([...approaches.map((link) => link.id), ...plan.stages.flatMap((stage) => stage.green)])];
+    const names = [...new Set([...approaches.map((link) => link.id), ...plan.stages.flatMap((stage) => stage.green)])].sort(collator.compare);
     // An imported link's id does not say which arm it is.
-    const label = (name) => {
-      const link = !draft.preview.settings.network.template && map.find("link", name.split(" > ")[0]);
-      return link ? `${name} (from the ${comesFrom(link)})` : name;
-    };
+    const arms = !draft.preview.settings.network.template && approaches.map((link) => `${link.id} comes from the ${comesFrom(link)}`);
     const times = { green_s: ["Green (s)", 0], amber_s: ["Amber (s)", 3], all_red_s: ["All-red (s)", 2] };
     const cycle = plan.stages.flatMap((stage) => Object.entries(times).map(([key, [, usual]]) => stage[key] ?? usual)).reduce((a, b) => a + b, 0);
     return [
+      arms && h("p", { class: "quiet" }, `Link ${arms.join("; ")}. “A > B” is the turn from A into B.`),
       plan.stages.map((stage, k) => h("div", { class: "scenario-stage", role: "group", "aria-label": `Stage ${k + 1}` },
         h("div", { class: "fields" }, h("strong", {}, `Stage ${k + 1}`), names.map((name) =>
-          tick(`green-${id}-${k}-${name}`, label(name), stage.green.includes(name), (on) => change((stages) => {
+          tick(`green-${id}-${k}-${name}`, name, stage.green.includes(name), (on) => change((stages) => {
             stages[k].green = [...stages[k].green.filter((each) => each !== name), ...(on ? [name] : [])];
           })))),
         h("div", { class: "fields" },
