@@ -77,6 +77,11 @@ class Survey(BaseModel):
     updated_at: datetime
 
 
+class PointsFile(BaseModel):
+    points: list[ListedPoint] = Field(max_length=200)
+    warnings: list[str] = Field(description="What was left out or assumed in reading the file.")
+
+
 class PointFit(BaseModel):
     index: int = Field(description="Into the site's points, from 0.")
     residual_m: float | None

@@ -13,10 +13,16 @@ from roadlens.api import jobs, uploads
 from roadlens.api.access import Analyst, analysts
 from roadlens.api.downloads import refuse_if_in_use
 from roadlens.api.listing import Rows, SqlRows, listed
-from roadlens.api.queries import ByTime, Filters, Paging
-from roadlens.api.survey_schemas import NewSurvey, Preview, Survey, SurveyChange, SurveySite
+from roadlens.api.queries import ByTime, Filters
+from roadlens.api.survey_schemas import (
+    NewSurvey,
+    PointsFile,
+    Preview,
+    Survey,
+    SurveyChange,
+    SurveySite,
+)
 from roadlens.core.errors import InputError
-from roadlens.ingest.listed_points import ListedPoint
 from roadlens.ingest.store import surveys as store
 from roadlens.ingest.store.uploads import Record
 from roadlens.workflows.service.surveys import clip_paths, is_measured_by, run_survey, site_file
@@ -28,7 +34,7 @@ class PreviewQuery(Filters):
     frame: int = Field(1, ge=1, lt=2**31, description="The frame to show from above, from 1.")
 
 
-class PointsQuery(Paging):
+class PointsQuery(Filters):
     crs: str | None = Field(None, max_length=100, description="Of eastings and northings.")
 
 
@@ -143,16 +149,16 @@ def survey_site_file(survey: Found) -> Response:
     return Response(site_file(survey), media_type="application/yaml", headers=headers)
 
 
-@listed(router, "/uploads/{upload_id}/control-points", ListedPoint, csv=False)
+@router.get("/uploads/{upload_id}/control-points")
 def upload_control_points(
     request: Request, upload: uploads.Found, query: Annotated[PointsQuery, Query()]
-) -> Rows:
+) -> PointsFile:
     """A file of control points, read for a survey's site. Grid coordinates become degrees."""
     from roadlens.workflows.video_preview import listed_points
 
-    rows = listed_points(_clips(request, [upload["id"]])[0], query.crs)
+    rows, warnings = listed_points(_clips(request, [upload["id"]])[0], query.crs)
     try:
-        return SurveySite.model_validate({"points": rows}).points
+        return PointsFile.model_validate({"points": rows, "warnings": warnings})
     except ValidationError:
         cause = "it has over 200 points, or numbers that are no pixels or places"
         raise InputError(cause, file=upload["name"], remedy="check its columns") from None

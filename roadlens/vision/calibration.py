@@ -150,7 +150,7 @@ def calibrate(
     if bent:
         despite_lens = suspects(bent[0].undistort(pixels), ground, fit)
         if not lens and not despite_lens:
-            notes.append("The control points suggest lens distortion. Set `lens: fit`.")
+            notes.append("The control points suggest lens distortion. Set the lens to 'fit'.")
         if lens or not despite_lens:
             doubted = despite_lens
     suspect = doubted[0] if len(doubted) == 1 else None
@@ -246,7 +246,7 @@ def _check(points: ControlPoints, size: tuple[int, int], lens: Lens | None) -> N
     if 0 < (span_m := np.ptp(points.ground_m, axis=0).max()) < 0.5:
         raise InputError(
             f"the control points lie within {span_m:.2g} m of each other",
-            remedy="If their places are degrees, name the columns lat and lon",
+            remedy="If their places are degrees, give them as latitude and longitude",
         )
     if lens and not (
         lens.covers(points.pixels).all()
@@ -271,7 +271,7 @@ def _no_view(
         if not either and not fix_a_plane(places):
             return InputError(
                 f"the control points are collinear: all, or all but one, lie on a line {where}",
-                remedy=f"{_SPREAD_THEM}, or give distance_m along a straight road",
+                remedy=f"{_SPREAD_THEM}, or give distances along a straight road",
             )
     return InputError(
         "no view of a flat road fits the control points", place=either, remedy=_LOOK_FOR_A_SLIP
@@ -298,5 +298,5 @@ def _one_line_note(points: ControlPoints, lens: Lens | None) -> str:
         "The marks measure the road along one line only. Across it, the scale is assumed from "
         f"{', '.join(assumed)}. Lateral positions, widths, kinds, and TTC and PET between lanes "
         "rest on that; so do speeds away from the line if the road is filmed from the side. "
-        "To measure them, mark the other edge too, with its offset_m."
+        "To measure them, mark the other edge too, with its offset across the road."
     )

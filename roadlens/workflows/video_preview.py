@@ -89,8 +89,8 @@ def preview_site(clips: Clips, keys: Mapping[str, Any], frame: int) -> dict[str,
     return {"problems": problems, "calibration": figures}
 
 
-def listed_points(path: Path, crs: str | None) -> list[dict[str, Any]]:
-    """A file of control points in any form, as a site file would list them."""
+def listed_points(path: Path, crs: str | None) -> tuple[list[dict[str, Any]], list[str]]:
+    """A file's control points as a site file would list them, and the warnings of reading it."""
     with _without_folders():
         points = read_control_points(path, crs=crs)
     first, second = points.ground_m.T
@@ -98,7 +98,7 @@ def listed_points(path: Path, crs: str | None) -> list[dict[str, Any]]:
     if points.crs:
         keys = ("lat", "lon")
         first, second = np.round(unproject(first, second, points.crs), 9)  # 0.1 mm
-    return [
+    rows = [
         {
             "name": points.name(row).rsplit(" (line ", 1)[0],
             "pixel_x": x,
@@ -109,6 +109,7 @@ def listed_points(path: Path, crs: str | None) -> list[dict[str, Any]]:
         }
         for row, (x, y) in enumerate(points.pixels)
     ]
+    return rows, list(points.warnings)
 
 
 def _examine(site: VideoSite, size: tuple[int, int]) -> tuple[Calibration | None, list[str]]:

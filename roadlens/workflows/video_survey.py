@@ -271,7 +271,7 @@ def _tracking_warnings(inputs: VideoInputs, boxes: pd.DataFrame) -> list[str]:
 
 def _ground_warnings(verdicts: list[str], calibration: Calibration | None) -> list[str]:
     if calibration is None:
-        return ["Without control points there are no speeds or trajectories; see --points."]
+        return ["Without control points there are no speeds, trajectories or conflicts."]
     notes = []
     if reasons := Counter(verdict for verdict in verdicts if verdict != MEASURED):
         listed = "; ".join(f"{count} {reason}" for reason, count in reasons.most_common())

@@ -118,10 +118,18 @@ def test_points_of_a_national_grid_become_degrees_at_the_same_distances(client):
     table["easting"], table["northing"] = table.pop("x_m") + 430_000, table.pop("y_m") + 280_000
     path = f"/v1/uploads/{client.upload('p.csv', table.to_csv(index=False))}/control-points"
     assert client.get(path).status_code == 422  # neither a unit nor a system is given
-    read = pd.DataFrame(client.get(path, params={"crs": "EPSG:27700"}).json()["items"])
+    read = pd.DataFrame(client.get(path, params={"crs": "EPSG:27700"}).json()["points"])
     to_degrees = Transformer.from_crs(27700, 4326, always_xy=True)
     true = to_degrees.transform(table["easting"], table["northing"])
     assert Geod(ellps="WGS84").inv(*true, read["lon"], read["lat"])[2].max() < 0.01
+
+
+def test_what_a_file_of_points_loses_in_reading_is_said(client):
+    table = pd.DataFrame(POINTS)[["pixel_x", "pixel_y", "x_m", "y_m"]]
+    upload = client.upload("p.csv", table.to_csv(index=False) + "Total,1,2,3\n")
+    read = client.get(f"/v1/uploads/{upload}/control-points").json()
+    assert len(read["points"]) == len(POINTS)
+    assert read["warnings"] == [f"The row of totals (line {len(POINTS) + 2}) was left out."]
 
 
 def test_a_new_run_replaces_the_last_and_deleting_frees_the_video(client):

@@ -106,6 +106,9 @@ def test_a_clicked_survey_gives_the_same_on_the_command_line(workspace, service,
     for name in ("road_users.csv", "counts.csv", "loop_passages.csv", "conflicts.csv"):
         assert client.get(f"{files}/{name}").content == (tmp_path / "out" / name).read_bytes()
     assert set(pd.read_csv(tmp_path / "out/counts.csv")["line"]) == {f"'{NAME}"}
+    with page.expect_download() as download:
+        press(page, "Download the counts (xlsx)")
+    assert download.value.path().read_bytes() == client.get(f"{files}/counts.xlsx").content
 
     # A change made just before leaving is kept too.
     page.get_by_label("Counting interval (s)").fill("60")
@@ -169,9 +172,10 @@ def test_keys_dragging_and_mishaps(workspace, service, shots, tmp_path):
     press(page, "Load the points")
     expect(page.locator("details .problem")).to_contain_text("pasted points.csv", **SLOW)
     page.get_by_label("Or paste a table").fill(
-        CAMERA.control_points().to_csv(sep="\t", index=False)
+        CAMERA.control_points().to_csv(sep="\t", index=False) + "Total\t1\t2\t3"
     )
     press(page, "Load the points")
+    expect(page.locator("details .warnings")).to_contain_text("row of totals", **SLOW)
     expect(cell).to_have_count(0)
     assert figures(page)[0] == 0
 

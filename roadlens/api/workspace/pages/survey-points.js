@@ -1,6 +1,6 @@
 // The table of control points: their coordinates, typed or from a file, and their residuals.
-import { all, send, upload } from "../api.js";
-import { announce, badge, button, confirm, field, h, number } from "../dom.js";
+import { get, send, upload } from "../api.js";
+import { announce, badge, button, confirm, field, h, number, warnings } from "../dom.js";
 import { FORMS, pointsFrom, readCoordinate } from "./survey-draft.js";
 import { checkedInput, choice, grid, numberInput, readName } from "./survey-fields.js";
 
@@ -11,12 +11,15 @@ function loader(draft) {
   const text = h("textarea", { rows: 4, cols: 56, placeholder: "pixel_x,pixel_y,lat,lon" }), crs = h("input", { size: 14 });
   const file = h("input", { type: "file", onchange() { text.value = ""; } });
   text.addEventListener("input", () => { file.value = ""; });
+  const said = h("div", { role: "status" });
   async function load() {
+    said.replaceChildren();
     if (!file.files.length && !text.value.trim()) throw new Error("Choose a file, or paste a table.");
     const { id } = await upload(file.files[0] ?? new File([text.value], "pasted points.csv"), "other", null, draft.signal);
-    const listed = await all(`uploads/${id}/control-points`, { crs: crs.value.trim() }, draft.signal).finally(() => send("DELETE", `uploads/${id}`));
+    const { points: listed, warnings: notes } = await get(`uploads/${id}/control-points`, { crs: crs.value.trim() }, draft.signal).finally(() => send("DELETE", `uploads/${id}`));
     if (!listed.length) throw new Error("It holds no control points.");
     draft.edit((setup) => Object.assign(setup, pointsFrom(listed)));
+    said.append(warnings(notes));
     announce(`${listed.length} control points loaded`);
   }
   return h("details", {}, h("summary", {}, "Load or paste control points"),
@@ -24,7 +27,7 @@ function loader(draft) {
     h("div", { class: "fields" },
       field("Control-point file", file, "CSV, xlsx, or OpenTrafficCam's JSON."), field("Or paste a table", text),
       field("Coordinate system", crs, "Only for a national grid, as in EPSG:27700.")),
-    button("Load the points", load));
+    button("Load the points", load), said);
 }
 
 // Unreadable text stays in the point, so that no earlier value is used in its place.

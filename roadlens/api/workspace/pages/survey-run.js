@@ -26,7 +26,8 @@ export function runPanel(draft, main) {
       warnings(summary.warnings),
       h("div", { class: "actions" },
         h("a", { class: "button primary", href: `#/${path}/review` }, "Review the tracks and conflicts"),
-        button("Download the report", () => download(`jobs/${id}/files/report.html`, "report.html"))));
+        button("Download the report", () => download(`jobs/${id}/files/report.html`, "report.html")),
+        summary.files.includes("counts.xlsx") && button("Download the counts (xlsx)", () => download(`jobs/${id}/files/counts.xlsx`, "counts.xlsx"))));
   }
 
   async function follow(job) {
