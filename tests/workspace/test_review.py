@@ -101,6 +101,9 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     file = pd.read_csv(saved.value.path())
     assert file["action"].tolist() == ["split", "merge", "reclassify", "delete", "reject"]
     assert set(file["by"]) == {me}
+    with page.expect_download() as saved:
+        press(page, "Download the counts (xlsx)")
+    assert len(pd.read_excel(saved.value.path(), "Crossings", engine="openpyxl")) == 2
 
     assert client.get(f"/v1/rankings/{before}").json()["changed"] == [NAME]
     expect(rankings).to_contain_text(["Out of date"])
@@ -116,6 +119,15 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     fed = client.get("/v1/feeds/counts?limit=10000").json()["items"]
     assert sum(row["count"] for row in fed if row["site"] == NAME) == 2
     assert not [row for row in fed if row["source"] in (before, after)]
+
+    # A correction made while the one before is still being saved is not lost.
+    held = []
+    page.route("**/corrections", lambda route: held.append(route), times=1)
+    for row in (0, 1):
+        page.locator(".review-list tbody tr").nth(row).press("Enter")
+        page.keyboard.press("d")
+    held[0].continue_()
+    expect(history.filter(has_text="Delete")).to_have_count(3, **SLOW)
 
     page.context.set_offline(True)
     page.expected_errors.append("ERR_INTERNET_DISCONNECTED")

@@ -49,6 +49,11 @@ export function historyPanel(review) {
 
 export function countsPanel(review) {
   const body = h("div");
+  const save = button("Download the counts (xlsx)", () => {
+    if (review.corrections.some((entry) => entry.pending)) throw new Error("The counts lack your latest changes until these are measured.");
+    return download(`jobs/${review.job}/files/counts.xlsx`, "counts.xlsx");
+  });
+  const sheets = h("div", { class: "review-row" }, save, h("span", { class: "quiet" }, "With the intervals, turns and loops."));
   function update(newResult) {
     if (!newResult) return;
     const { counts } = review.result;
@@ -62,7 +67,8 @@ export function countsPanel(review) {
       rows.get(key).total += row.count;
     }
     const columns = [{ key: "line", label: "Line" }, { key: "direction", label: "Direction" }, ...kinds.map((key) => ({ key, label: key[0].toUpperCase() + key.slice(1), digits: 0 })), { key: "total", label: "All road users", digits: 0 }];
-    body.replaceChildren(rows.size ? table({ columns, rows: [...rows.values()] }).element : h("p", { class: "quiet" }, "Nothing was counted. Count lines are drawn in the survey's set-up."));
+    body.replaceChildren(rows.size ? table({ columns, rows: [...rows.values()] }).element : h("p", { class: "quiet" }, "There is no count line. Draw lines in the survey's set-up, which also has the counts of loops."));
+    sheets.hidden = !rows.size;
   }
-  return { element: h("section", { class: "review-counts" }, h("h2", {}, "Counts"), body), update };
+  return { element: h("section", { class: "review-counts" }, h("h2", {}, "Counts"), body, sheets), update };
 }

@@ -7,7 +7,8 @@ const KINDS = ["car", "van", "truck", "bus", "motorcycle", "bicycle", "pedestria
 const SHORTEST_PART_S = 0.3;
 
 export function trackPanel(review) {
-  let joining = false, saving = false;
+  let joining = false;
+  const saving = new Set(); // anchors, so that only a second press on the same road user is dropped
   const first = () => review.user(review.picked[0]);
   const now_s = () => review.screen.film.frame?.time_s ?? 0;
   const press = (text, onclick, more = {}) => h("button", { type: "button", onclick, ...more }, text);
@@ -74,12 +75,14 @@ export function trackPanel(review) {
   }
 
   async function correct(cells) {
-    if (!first() || saving || review.picked.some(review.awaited)) return;
-    saving = true;
-    const saved = await review.correct({ anchor: first().anchor, note: note.value.trim() || null, ...cells });
-    saving = false;
-    if (!saved) return;
+    const anchor = first()?.anchor, said = note.value;
+    if (!anchor || saving.has(anchor) || review.picked.some(review.awaited)) return;
+    saving.add(anchor);
     note.value = "";
+    const saved = await review.correct({ anchor, note: said.trim() || null, ...cells });
+    saving.delete(anchor);
+    if (first() && first().anchor !== anchor) return; // the next one has been picked meanwhile
+    if (!saved) return void (note.value ||= said);
     if (controls.contains(document.activeElement) || document.activeElement === document.body) editor.focus({ preventScroll: true });
     pick(null);
   }

@@ -115,7 +115,7 @@ function start(body, path, state, signal) {
         ...(Object.keys(review.result.lines).length && { Crossings: number(crossings.reduce((sum, row) => sum + row.count, 0)) }),
         ...(found && { Conflicts: number(found.length - rejected), Rejected: number(rejected) }),
       }));
-      notes.replaceChildren(warnings(review.result.warnings) ?? "");
+      notes.replaceChildren(review.result.warnings.length ? h("section", {}, h("h2", {}, "Warnings"), warnings(review.result.warnings)) : "");
     }
     figures.classList.toggle("review-behind", behind > 0);
     const lacking = `The figures lack ${behind === 1 ? "1 change" : `${behind} changes`}.`;
