@@ -40,9 +40,9 @@ class Selection(BaseModel):
             if bool(self.since.tzinfo) != bool(self.until.tzinfo):
                 raise ValueError("give since and until both with a time zone, or both without")
             if self.since >= self.until:
-                raise ValueError("since must be before until")
+                raise ValueError("the period must begin before it ends")
         if self.from_s is not None and self.to_s is not None and self.from_s >= self.to_s:
-            raise ValueError("from_s must be less than to_s")
+            raise ValueError("the period in seconds must begin before it ends")
         return self
 
     @property

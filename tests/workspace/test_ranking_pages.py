@@ -74,7 +74,7 @@ def test_bad_filters_and_addresses_show_no_figures(town, workspace, shots):
     page = workspace
     page.expected_errors += ["422", "404"]
     page.goto("/#/rankings/town?from_s=50&to_s=20")
-    expect(page.get_by_role("alert")).to_contain_text("from_s must be less than to_s", **SLOW)
+    expect(page.get_by_role("alert")).to_contain_text("must begin before it ends", **SLOW)
     expect(page.locator(".ranking-results")).to_be_hidden()
     shots(page, "ranking-failed")
     page.get_by_role("button", name="Clear filters").click()
@@ -112,6 +112,12 @@ def test_a_ranking_is_made_from_a_survey_and_renewed(workspace, service, shots, 
     page.reload()
     expect(page.locator(".stale")).to_contain_text("Market <i>square</i>")
     shots(page, "ranking-stale")
+    ranking = page.url.partition("#")[2]
+    page.goto("/#/rankings")
+    expect(page.locator(f"tr:has(a[href='#{ranking}'])")).to_contain_text("Out of date", **SLOW)
+    page.go_back()
+    page.get_by_role("link", name="Market").click()
+    expect(page.locator(".site .stale")).to_contain_text("Market <i>square</i>", **SLOW)
     page.get_by_role("button", name="Renew the ranking").click()
     expect(page.locator(".job")).to_be_visible()
     expect(cells(page, "Market").nth(4)).to_have_text("1", **SLOW)

@@ -1,9 +1,10 @@
 // A study's ranking: filters, a map, the tables and the downloads.
-import { all, download, get, send } from "../api.js";
+import { all, download, get } from "../api.js";
 import { button, failure, h, heading, keyFigures, number, warnings } from "../dom.js";
 import { watchJob } from "../jobs.js";
 import { filterForm, filtersOf, rankingLink, siteLink } from "./ranking-filters.js";
 import { rankingMap } from "./ranking-map.js";
+import { rankingState, staleness } from "./ranking-staleness.js";
 import { method, phoneTable, riskTable } from "./ranking-tables.js";
 
 const CRUMBS = [["Rankings", "#/rankings"]];
@@ -18,22 +19,12 @@ async function awaitStudy(main, params, signal) {
     .catch((error) => signal.aborted || main.append(failure(error)));
 }
 
-function staleness(id, { name, surveys, changed, missing }) {
-  const left = surveys.filter((survey) => !missing.includes(survey));
-  const renew = async () => { location.hash = rankingLink((await send("POST", "rankings", { name, surveys: left, replaces: id })).id); };
-  return changed.length + missing.length > 0 && h("div", { class: "warnings stale", role: "status" },
-    h("p", {},
-      changed.length > 0 && `This ranking is out of date. Corrected or run again since: ${changed.join(", ")}. `,
-      missing.length > 0 && `Surveys deleted since, which a renewal leaves out: ${missing.length}.`),
-    left.length > 0 && button("Renew the ranking", renew, { primary: true }));
-}
-
 async function showStudy(main, { id, query }, signal) {
   const path = `studies/${encodeURIComponent(id)}`;
   let filters = filtersOf(query), refused, asked = 0;
   const [summary, state, first] = await Promise.all([
     get(path, {}, signal),
-    get(`rankings/${encodeURIComponent(id)}`, {}, signal),
+    rankingState(id, signal),
     // Filters that cannot apply must not hide the form that mends them.
     get(`${path}/overview`, filters, signal).catch((error) => {
       if (!filters.size || signal.aborted) throw error;

@@ -4,6 +4,7 @@ import { badge, button, empty, field, h, heading, when } from "../dom.js";
 import { unfinished } from "../jobs.js";
 import { table } from "../table.js";
 import { rankingLink } from "./ranking-filters.js";
+import { rankingState } from "./ranking-staleness.js";
 
 const STATES = { queued: ["Waiting", "busy"], running: ["Running", "busy"], failed: ["Failed", "bad"], cancelled: ["Cancelled", "plain"] };
 
@@ -13,8 +14,8 @@ function studyTable(studies, jobs) {
     name: job.request.study?.name ?? (job.kind === "demo" ? "Demo study" : null),
   }));
   const rows = [...pending, ...studies].map((row) => ({ ...row, name: row.name ?? row.id, time: Date.parse(row.written_at) }));
-  const state = ({ state, problem }) => [
-    badge(...STATES[state] ?? (problem ? ["Unreadable", "bad"] : ["Finished", "good"])),
+  const state = ({ state, problem, outdated }) => [
+    badge(...STATES[state] ?? (problem ? ["Unreadable", "bad"] : outdated ? ["Out of date", "bad"] : ["Finished", "good"])),
     problem && h("div", { class: "quiet" }, problem),
   ];
   return rows.length > 0 && table({
@@ -57,6 +58,10 @@ function newRanking(surveys) {
 export default async function (main, params, signal) {
   const jobs = await Promise.all(["study", "demo"].map((kind) => get("jobs", { kind, limit: 50 }, signal)));
   const [studies, surveys] = await Promise.all([all("studies", {}, signal), all("surveys", {}, signal)]);
+  await Promise.all(studies.filter(({ problem }) => !problem).map(async (study) => {
+    // A renewal may have replaced it since it was listed.
+    study.outdated = await rankingState(study.id, signal).then((state) => state.out_of_date, (error) => error.status === 404 || Promise.reject(error));
+  }));
   // A job may have ended between the requests.
   const unlisted = jobs.flatMap((page) => page.items).filter((job) => !studies.some(({ id }) => id === job.id));
   heading(main, "Rankings", { subtitle: "Sites in order of their risk, from the near misses seen there." });

@@ -4,6 +4,7 @@ import { h, heading, keyFigures, number, warnings } from "../dom.js";
 import { table } from "../table.js";
 import { SEVERITIES, TYPES, capital, filtersInWords, filtersOf, rankingLink, siteLink } from "./ranking-filters.js";
 import { rankingMap } from "./ranking-map.js";
+import { rankingState, staleness } from "./ranking-staleness.js";
 import { span } from "./ranking-tables.js";
 import { furtherEvidence } from "./site-evidence.js";
 import { replays } from "./site-replays.js";
@@ -44,8 +45,9 @@ function breakdown(groups, filters) {
 
 export default async function (main, { id, site: name, query }, signal) {
   const path = `studies/${encodeURIComponent(id)}`, filters = filtersOf(query);
-  const [summary, overview, evidence] = await Promise.all([
+  const [summary, state, overview, evidence] = await Promise.all([
     get(path, {}, signal),
+    rankingState(id, signal),
     get(`${path}/overview`, filters, signal),
     get(`${path}/evidence`, new URLSearchParams([...filters, ["site", name]]), signal),
   ]);
@@ -57,6 +59,7 @@ export default async function (main, { id, site: name, query }, signal) {
 
   heading(main, name, { crumbs: [["Rankings", "#/rankings"], [summary.name, rankingLink(id, filters)]] });
   main.append(h("div", { class: "site" },
+    staleness(id, state),
     filters.size > 0 && h("p", { class: "notice" }, `Filtered: ${filtersInWords(filters)}. `, h("a", { href: siteLink(id, name) }, "Show it without filters")),
     warnings([...site.rank ? [] : [`Not ranked by conflicts: ${site.reason}.`], ...overview.notes]),
     sought && standing(site),
