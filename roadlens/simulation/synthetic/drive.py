@@ -135,7 +135,8 @@ def _pothole_distances(
 def _jolts(
     time_s: np.ndarray, speed_mps: np.ndarray, hit_s: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each axle drops into each pothole and rings."""
+    """Each axle drops into each pothole and rings. This tests finding a jolt, not telling its type:
+    it has no motion of the body, and the detector calls it a bump."""
     vertical = np.zeros_like(time_s)
     for front_s in hit_s:
         size_mps2 = rng.uniform(0.7, 1.4) * STANDARD_GRAVITY_MPS2

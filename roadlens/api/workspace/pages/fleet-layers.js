@@ -85,6 +85,7 @@ export const LAYERS = {
       "Latitude, longitude": position(row),
     }),
     note: "Confirmed defects first, and the hardest among them. Four passes that feel it, and a quarter of all, confirm a defect. "
+      + "The type is a guess: a pothole hit at speed may be called a bump. "
       + "The filters choose defects; their figures rest on all trips.",
     columns: [
       { key: "type", label: "Defect", render: (row) => `${defectName(row)} ${row.defect_id}` },

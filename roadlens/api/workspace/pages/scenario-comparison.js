@@ -90,7 +90,7 @@ export function comparisonPart(draft, pageSignal) {
     host.append(
       h("p", { class: "scenario-conclusion" }, conclusion(compared)), overview(compared),
       h("p", { class: "quiet" }, `The base's figures, and each remedy's change with its 95 % interval, from ${compared.replications} runs each. `
-        + "The intervals cover chance in the traffic, not errors of the model or the flows. A change in conflicts is not the same change in crashes."),
+        + "The intervals of a remedy's measures hold all at once, so they are wider than one taken alone. They cover chance in the traffic, not errors of the model or the flows. A change in conflicts is not the same change in crashes."),
       warnings(compared.warnings),
       h("div", { class: "actions" }, fileButton("Download the comparison's report", jobId, "report.html", "comparison.html"), fileButton("Download the differences", jobId, "differences.csv")),
       choice("compared", "Details of", remedies.map(({ name }, k) => [k, name]), first, (k) => showRemedy(detail, remedies[k], plan)), detail);
