@@ -95,7 +95,7 @@ def test_a_short_or_empty_period_never_reads_as_safe(client):
 @pytest.mark.parametrize(
     ("query", "words"),
     [
-        ("from_s=20&to_s=10", "less than"),
+        ("from_s=20&to_s=10", "begin before it ends"),
         ("since=2026-05-04T08:00", "without a time zone"),
         ("type=sideways", "type"),
     ],
