@@ -42,7 +42,8 @@ class ScenarioPreview(BaseModel):
 
 
 def preview(data: Path, base: ScenarioSettings, changes: Keys) -> ScenarioPreview:
-    settings, problem, warnings = base, None, []
+    settings, problem = base, None
+    warnings: list[str] = []
     try:
         settings = with_remedy(base, changes)
         roadway: Roadway | None
@@ -56,7 +57,7 @@ def preview(data: Path, base: ScenarioSettings, changes: Keys) -> ScenarioPrevie
         changes_in_words=in_words(base, settings),
         problem=problem,
         warnings=warnings,
-        plan=roadway and plan_of(roadway, closed),
+        plan=None if roadway is None else plan_of(roadway, closed),
     )
 
 
