@@ -95,7 +95,8 @@ def test_the_open_routes_need_no_token_and_no_network(client):
 
 def test_the_list_and_the_summary(get):
     studies = get("/v1/studies").json()["items"]
-    assert {"id": "spring", "name": "Spring survey", "problem": None} in studies
+    spring = next(study for study in studies if study["id"] == "spring")
+    assert (spring["name"], spring["problem"], spring["sites"]) == ("Spring survey", None, 2)
     assert get(SPRING).json()["warnings"] == SUMMARY["warnings"]
 
 
