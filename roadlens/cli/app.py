@@ -20,6 +20,7 @@ from roadlens.cli.match import match
 from roadlens.cli.network import network
 from roadlens.cli.observe import observe
 from roadlens.cli.phone import phone
+from roadlens.cli.plan import plan
 from roadlens.cli.screen import screen
 from roadlens.cli.serve import serve
 from roadlens.cli.simulate import simulate
@@ -42,6 +43,7 @@ for command in (*ANALYSES, observe, calibrate, convert, serve, backup, restore):
     app.command()(command)
 app.add_typer(network, name="network")
 app.add_typer(demand, name="demand")
+app.add_typer(plan, name="plan")
 app.add_typer(token, name="token")
 app.add_typer(fleet, name="fleet")
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from roadlens.core.search_methods import reflected
+from roadlens.core.search_spaces import reflected
 
 FIRST_STEP = 0.25
 

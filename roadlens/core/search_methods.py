@@ -1,34 +1,44 @@
-"""Simulated annealing, a genetic algorithm and SPSA, on the unit cube."""
+"""Simulated annealing, a genetic algorithm, hill climbing and tabu search, in any space."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
-
-def reflected(points: np.ndarray) -> np.ndarray:
-    """Folded back into the cube, which unlike clipping does not heap points on its faces."""
-    return 1 - np.abs(points % 2 - 1)
+from roadlens.core.search_spaces import UNIT_CUBE, DiscreteSpace, Space
 
 
 class Annealing:
-    """Metropolis's rule with geometric cooling. The first batch sets the temperature."""
+    """Metropolis's rule with geometric cooling, from `heat` to `cooling` times that.
 
-    NEIGHBOURS, FIRST_STEP, LAST_STEP, COOLING = 4, 0.25, 0.01, 1e-4
+    Without a `heat`, the spread of the first batch sets it.
+    """
 
-    def __init__(self, start: np.ndarray, budget: int, random: np.random.Generator) -> None:
-        self._point, self._loss, self._random = start, math.inf, random
-        self._budget, self._used, self._heat = budget, 0, 0.0
+    def __init__(
+        self,
+        start: np.ndarray,
+        budget: int,
+        random: np.random.Generator,
+        space: Space = UNIT_CUBE,
+        *,
+        batch: int = 4,
+        heat: float = 0.0,
+        cooling: float = 1e-4,
+    ) -> None:
+        self._point, self._loss, self._random, self._space = start, math.inf, random, space
+        self._budget, self._used = budget, 0
+        self._batch, self._heat, self._cooling = batch, heat, cooling
 
     def ask(self) -> np.ndarray:
-        step = self.FIRST_STEP * (self.LAST_STEP / self.FIRST_STEP) ** (self._used / self._budget)
-        moves = self._random.normal(0, step, (self.NEIGHBOURS, len(self._point)))
+        progress = self._used / self._budget
+        points = self._space.nearby(self._point, self._batch, progress, self._random)
         if not self._used:
-            moves[0] = 0
-        return reflected(self._point + moves)
+            points[0] = self._point
+        return points
 
     def tell(self, points: np.ndarray, losses: np.ndarray) -> None:
         self._heat = self._heat or float(losses.std())
-        temperature = self._heat * self.COOLING ** (self._used / self._budget)
+        temperature = self._heat * self._cooling ** (self._used / self._budget)
         for point, loss in zip(points, losses, strict=True):
             # A rise is accepted with the probability exp(-rise / temperature).
             if loss - self._loss <= temperature * self._random.exponential():
@@ -37,55 +47,90 @@ class Annealing:
 
 
 class Genetic:
-    """Real genes, tournaments, blend crossover, a shrinking mutation, and the fittest survive."""
+    """Parents are chosen by tournaments, and the fittest distinct designs survive."""
 
-    CROSSOVER, BLEND = 0.9, 0.4
-
-    def __init__(self, start: np.ndarray, budget: int, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        start: np.ndarray,
+        budget: int,
+        random: np.random.Generator,
+        space: Space = UNIT_CUBE,
+        *,
+        population: int | None = None,
+    ) -> None:
         self._start, self._budget, self._used, self._random = start, budget, 0, random
-        self._size = int(np.clip(math.sqrt(budget), 6, 40))
-        self._members, self._losses = np.empty((0, len(start))), np.empty(0)
+        self._space, self._size = space, population or int(np.clip(math.sqrt(budget), 6, 40))
+        self._members, self._losses = np.empty((0, len(start)), start.dtype), np.empty(0)
 
     def ask(self) -> np.ndarray:
-        random, shape = self._random, (self._size, len(self._start))
         if not self._used:
-            return np.vstack([self._start, random.random(shape)[1:]])
+            return self._space.sample(self._start, self._size, self._random)
         # Members are in order of loss, so the lower of two places wins a tournament.
-        mothers, fathers = self._members[random.integers(0, shape[0], (2, 2, shape[0])).min(0)]
-        crossed = random.random((shape[0], 1)) < self.CROSSOVER
-        blend = random.uniform(-self.BLEND, 1 + self.BLEND, shape) * crossed
-        mutated = random.random(shape) < 1 / shape[1]
-        mutation = random.normal(0, 0.02 + 0.2 * (1 - self._used / self._budget), shape) * mutated
-        return reflected(mothers + blend * (fathers - mothers) + mutation)
+        places = self._random.integers(0, len(self._members), (2, 2, self._size)).min(0)
+        mothers, fathers = self._members[places]
+        return self._space.bred(mothers, fathers, self._used / self._budget, self._random)
 
     def tell(self, points: np.ndarray, losses: np.ndarray) -> None:
         self._used += len(points)
         members, losses = np.vstack([self._members, points]), np.r_[self._losses, losses]
-        fittest = np.argsort(losses, kind="stable")[: self._size]
+        distinct = np.sort(np.unique(members, axis=0, return_index=True)[1])
+        fittest = distinct[np.argsort(losses[distinct], kind="stable")[: self._size]]
         self._members, self._losses = members[fittest], losses[fittest]
 
 
-class SimultaneousPerturbation:
-    """Spall's SPSA, projected on the bounds. The gain is scaled by the gradients seen so far."""
+class HillClimbing:
+    """Moves to the best neighbour, and asks for nothing once none is better."""
 
-    ALPHA, GAMMA, PAIRS, FIRST_STEP, PERTURBATION = 0.602, 0.101, 2, 0.12, 0.06
-
-    def __init__(self, start: np.ndarray, budget: int, random: np.random.Generator) -> None:
-        self._point, self._random, self._rounds, self._squares = start, random, 0, 0.0
-        self._stability = 1 + 0.1 * budget / (2 * self.PAIRS)
+    def __init__(
+        self, start: np.ndarray, budget: int, random: np.random.Generator, space: DiscreteSpace
+    ) -> None:
+        self._point, self._loss, self._random, self._space = start, math.inf, random, space
+        self._next = start[None]
 
     def ask(self) -> np.ndarray:
-        reach = self.PERTURBATION / (self._rounds + 1) ** self.GAMMA
-        moves = reach * self._random.choice([-1.0, 1.0], (self.PAIRS, len(self._point)))
-        centre = self._point.clip(reach, 1 - reach)
-        return np.vstack([centre + moves, centre - moves, self._point]).clip(0, 1)
+        return self._next
 
     def tell(self, points: np.ndarray, losses: np.ndarray) -> None:
-        up, down = slice(self.PAIRS), slice(self.PAIRS, 2 * self.PAIRS)
-        gradient = ((losses[up] - losses[down])[:, None] / (points[up] - points[down])).mean(0)
-        decay = (self._stability / (self._stability + self._rounds)) ** self.ALPHA
-        self._rounds += 1
-        self._squares += float(np.mean(gradient**2))
-        if self._squares:
-            gain = self.FIRST_STEP * decay / math.sqrt(self._squares / self._rounds)
-            self._point = (self._point - gain * gradient).clip(0, 1)
+        self._next = points[:0]
+        if losses.min() < self._loss:
+            self._point, self._loss = points[losses.argmin()], losses.min()
+            self._next = self._space.neighbours(self._point, self._random)
+
+
+class Tabu:
+    """Moves to the best neighbour that regains no recently lost trait, unless it is a record."""
+
+    def __init__(
+        self,
+        start: np.ndarray,
+        budget: int,
+        random: np.random.Generator,
+        space: DiscreteSpace,
+        *,
+        tenure: int | None = None,
+    ) -> None:
+        self._point, self._record, self._random, self._space = start, math.inf, random, space
+        self._tenure, self._moves = tenure or len(start), 0
+        self._barred_until: dict[Hashable, int] = {}
+
+    def ask(self) -> np.ndarray:
+        if not self._moves:
+            return self._point[None]
+        return self._space.neighbours(self._point, self._random)
+
+    def tell(self, points: np.ndarray, losses: np.ndarray) -> None:
+        self._moves += 1
+        held = self._space.traits(self._point)
+
+        def allowed(index: int) -> bool:
+            gained = self._space.traits(points[index]) - held
+            barred = any(self._barred_until.get(trait, 0) >= self._moves for trait in gained)
+            return losses[index] < self._record or not barred
+
+        order = np.argsort(losses, kind="stable")
+        self._point = points[next(filter(allowed, order), order[0])]
+        self._record = min(self._record, losses.min())
+        # A tenure that varies breaks the cycles into which a fixed one can fall.
+        tenure = int(self._random.integers(self._tenure // 2, self._tenure + 1))
+        for trait in held - self._space.traits(self._point):
+            self._barred_until[trait] = self._moves + tenure

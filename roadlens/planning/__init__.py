@@ -1,0 +1,1 @@
+"""Proposing what to do: signals, street directions, levels of service, evacuation and buses."""
