@@ -161,10 +161,16 @@ def _with_ban(movements: pd.DataFrame, network: Network, link: int, onward: int)
     return pd.concat([movements, added], ignore_index=True)
 
 
+def driven_turns(network: Network) -> pd.DataFrame:
+    """The turns that a signal plan must give green to."""
+    links = network.links
+    driven = links["motor"] | links["allowed_uses"].str.contains("bus|truck|delivery|motorcycle")
+    return permitted_turns(network, driven.to_numpy())
+
+
 def _with_signal(network: Network, name: str, plan: SignalPlan) -> Network:
     node, links, pair = network.node_rows([name])[0], network.links, ["from_link", "to_link"]
-    driven = links["motor"] | links["allowed_uses"].str.contains("bus|truck|delivery|motorcycle")
-    turns = permitted_turns(network, driven.to_numpy())
+    turns = driven_turns(network)
     turns = turns[links["to_node"].to_numpy()[turns["from_link"]] == node].reset_index(drop=True)
     green = np.array([_named_turns(network, turns, stage.green, name) for stage in plan.stages])
     if not green.any(axis=0).all():

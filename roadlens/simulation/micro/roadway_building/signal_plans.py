@@ -22,6 +22,11 @@ SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 50.0, 120.0
 SATURATION_VPH = 1800.0
 
 
+def webster_cycle_s(lost_s: float, flow_ratio: float) -> float:
+    """The cycle of least delay. It is infinite where the junction is oversaturated."""
+    return (1.5 * lost_s + 5) / (1 - flow_ratio) if flow_ratio < 1 else np.inf
+
+
 def stage_phases(
     states: Sequence[str], greens_s: Sequence[float], amber_s: float, all_red_s: float
 ) -> list[tuple[float, str]]:
@@ -44,7 +49,9 @@ def with_signal_plans(
     timed = connectors["node"].isin(connectors.loc[connectors["signal"] >= 0, "node"])
     untimed = (connectors["control"] == "signal") & (connectors["signal"] < 0)
     connectors["control"] = connectors["control"].mask(untimed & timed, "yield")
-    junction, within = _junctions(network, connectors.loc[untimed & ~timed, "node"].unique())
+    junction, within = signalled_junctions(
+        network, connectors.loc[untimed & ~timed, "node"].unique()
+    )
     link, node = connectors["from_link"].to_numpy(), connectors["node"].to_numpy()
     across = (connectors["side"] == ACROSS).to_numpy()
     signal, group = (connectors[name].to_numpy(int).copy() for name in ("signal", "signal_group"))
@@ -108,7 +115,7 @@ def _without_empty_signals(
     ), renumbered(connectors)
 
 
-def _junctions(network: Network, signalled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def signalled_junctions(network: Network, signalled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each node's signalled junction or -1, and whether each link lies within one."""
     count, length = len(network.nodes), network.link_shapes.lengths_m()
     tail, head = network.links[["from_node", "to_node"]].to_numpy().T
@@ -144,6 +151,6 @@ def _greens(
         cycle_s = min(CYCLE_S_PER_STAGE * len(stages), LONGEST_CYCLE_S)
     else:
         need = np.array([(flows_vph / lanes)[stage].max() for stage in stages]) / SATURATION_VPH
-        best_s = (1.5 * lost_s + 5) / max(1 - need.sum(), 0.01)  # Webster's cycle
+        best_s = webster_cycle_s(lost_s, need.sum())
         cycle_s = min(max(best_s, SHORTEST_CYCLE_S), LONGEST_CYCLE_S)
     return np.maximum(np.round((cycle_s - lost_s) * need / need.sum()), LEAST_GREEN_S).tolist()
