@@ -2,4 +2,7 @@
 
 import typer
 
+from roadlens.cli.plan_signals import signals
+
 plan = typer.Typer(no_args_is_help=True, help="Design signals, streets, evacuations and bus lines.")
+plan.command()(signals)

@@ -320,6 +320,11 @@ class DemandAdjustJob(_OfNetwork, _Costs):
     minutes: float | None = None
 
 
+class PlanSignalsJob(_Tables):
+    kind: Literal["plan-signals"]
+    file: Settings
+
+
 JobRequest = Annotated[
     DemoJob
     | StudyJob
@@ -340,6 +345,7 @@ JobRequest = Annotated[
     | NetworkPathsJob
     | NetworkSkimJob
     | NetworkIsochronesJob
+    | PlanSignalsJob
     | DemandFromTurnsJob
     | DemandAdjustJob,
     Field(discriminator="kind"),

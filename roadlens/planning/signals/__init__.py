@@ -1,0 +1,1 @@
+"""Fixed-time signal plans for a junction, an arterial or a network."""
