@@ -325,6 +325,15 @@ class PlanSignalsJob(_Tables):
     file: Settings
 
 
+class PlanFeederJob(_Tables):
+    kind: Literal["plan-feeder"]
+    network: Input
+    demand: Input
+    settings: Settings
+    seed: Seed | None = None
+    options: NetworkReading | None = None
+
+
 JobRequest = Annotated[
     DemoJob
     | StudyJob
@@ -346,6 +355,7 @@ JobRequest = Annotated[
     | NetworkSkimJob
     | NetworkIsochronesJob
     | PlanSignalsJob
+    | PlanFeederJob
     | DemandFromTurnsJob
     | DemandAdjustJob,
     Field(discriminator="kind"),

@@ -1,0 +1,1 @@
+"""Bus lines that feed a fixed trunk network in the peak hour."""

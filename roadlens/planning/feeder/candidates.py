@@ -1,0 +1,114 @@
+"""The routes to choose from: loops through a hub's zones, and direct routes to each."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from roadlens.core.errors import InputError
+from roadlens.core.paths import k_shortest_paths
+from roadlens.core.routing import Graph, new_tree, routing_graph, shortest_tree
+from roadlens.planning.feeder.catchments import Catchments
+from roadlens.planning.feeder.district import District
+from roadlens.planning.feeder.lines import Line
+
+PATHS = 20
+LONGER_BY = 1.05
+# Nobody would ride a longer detour, and the bound keeps each search near its hub.
+LONGEST_DETOUR = 2.0
+# The way back keeps to the streets of the way out wherever it may.
+_SAME_STREET_COST = 0.01
+
+
+def candidate_lines(district: District, catchments: Catchments) -> list[Line]:
+    settings, bus = district.settings, district.settings.bus
+    graph = routing_graph(district.network, district.nodes, district.bus_links)
+    found: dict[tuple[tuple[int, ...], ...], Line] = {}
+    for station in catchments.hubs:
+        hub = int(district.kerb[station])
+        stops = district.kerb[district.zones[catchments.target & (catchments.hub == station)]]
+        routes = [("loop", [links]) for links in _loops(district, hub, stops)]
+        routes += [("direct", ways) for s in stops for ways in _direct(district, graph, hub, s)]
+        for kind, ways in routes:
+            line = Line("", kind, tuple(district.run(w, bus.speed_kmh) for w in ways), bus.places)
+            if settings.min_length_km <= line.length_km <= settings.max_length_km:
+                found.setdefault(tuple(run.links for run in line.runs), line)
+    if not found:
+        raise InputError(
+            f"no route from a hub to its zones is between {settings.min_length_km:g} and "
+            f"{settings.max_length_km:g} km there and back",
+            remedy="check the network's units, or change min_length_km and max_length_km",
+        )
+    return list(found.values())
+
+
+def shortest_tour(metres: np.ndarray) -> list[int]:
+    """A round trip from 0: nearest neighbours, then the best reversal or move while one helps."""
+    tour = [0]
+    while len(tour) < len(metres):
+        tour.append(min(set(range(len(metres))) - set(tour), key=lambda k: metres[tour[-1], k]))
+    tour.append(0)
+    while True:
+        tours = np.array([tour, *_rearranged(tour)])
+        lengths = metres[tours[:, :-1], tours[:, 1:]].sum(1)
+        if not lengths.min() < lengths[0] - 1e-6:
+            return tour
+        tour = tours[lengths.argmin()].tolist()
+
+
+def _rearranged(tour: list[int]) -> Iterator[list[int]]:
+    for first in range(1, len(tour) - 2):
+        for end in range(first + 2, len(tour)):
+            part = tour[first:end]
+            for changed in (part[::-1], part[1:] + part[:1], part[-1:] + part[:-1]):
+                yield tour[:first] + changed + tour[end:]
+
+
+def spaced_out(lengths: Sequence[float]) -> list[int]:
+    """Of rising lengths, those that are at least 5 % above the last one kept."""
+    kept: list[int] = []
+    for k, length in enumerate(lengths):
+        if not kept or length >= LONGER_BY * lengths[kept[-1]] - 1e-9:
+            kept.append(k)
+    return kept
+
+
+def _loops(district: District, hub: int, stops: np.ndarray) -> Iterator[list[int]]:
+    """The tour of all stops. One that is too long is cut where its longer half is shortest."""
+    if len(stops) < 2:
+        return
+    places = np.r_[hub, stops]
+    metres = district.drive_m(places)
+    tour = np.array(shortest_tour(metres))
+    with suppress(InputError):  # the turns at its stops may leave a bus no way on
+        links = district.drive(places[tour].tolist())
+        if district.length_m[links].sum() <= 1000 * district.settings.max_length_km:
+            yield links
+            return
+    along = np.cumsum(np.nan_to_num(metres[tour[:-1], tour[1:]], posinf=1e9))
+    first = along[:-2] + metres[tour[1:-2], 0]
+    second = metres[0, tour[2:-1]] + along[-1] - along[1:-1]
+    for half in np.split(places[tour[1:-1]], [np.maximum(first, second).argmin() + 1]):
+        yield from _loops(district, hub, half)
+
+
+def _direct(district: District, graph: Graph, hub: int, stop: int) -> Iterator[list[list[int]]]:
+    links, metres, tree = len(district.length_m), district.arc_metres(graph), new_tree(graph)
+    source, sink = int(graph.source[hub]), int(graph.sink[stop])
+    shortest_tree(graph, metres, source, tree)
+    if tree.cost[sink] > 1000 * district.settings.max_length_km:
+        return
+    longest_m = LONGEST_DETOUR * tree.cost[sink]
+    metres[tree.cost[graph.tail] + metres > longest_m] = np.inf
+    turns = links if len(graph.tail) > links else None
+    paths = k_shortest_paths(graph, metres, source, sink, PATHS, turns)
+    outs = [
+        [arc for arc in path if arc < links] for path in paths if metres[path].sum() <= longest_m
+    ]
+    tail, head, nodes = district.link_tail, district.link_head, len(district.place_of)
+    for k in spaced_out([district.length_m[out].sum() for out in outs]):
+        cost, out = district.road_m.copy(), outs[k]
+        opposite = np.isin(head * nodes + tail, tail[out] * nodes + head[out])
+        cost[np.flatnonzero(opposite)] *= _SAME_STREET_COST
+        with suppress(InputError):  # there may be no way back
+            yield [out, district.drive([stop, hub], cost)]
