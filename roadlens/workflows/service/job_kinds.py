@@ -334,6 +334,11 @@ class PlanFeederJob(_Tables):
     options: NetworkReading | None = None
 
 
+class PlanLosJob(_Tables):
+    kind: Literal["plan-los"]
+    file: Settings
+
+
 JobRequest = Annotated[
     DemoJob
     | StudyJob
@@ -354,6 +359,7 @@ JobRequest = Annotated[
     | NetworkPathsJob
     | NetworkSkimJob
     | NetworkIsochronesJob
+    | PlanLosJob
     | PlanSignalsJob
     | PlanFeederJob
     | DemandFromTurnsJob
