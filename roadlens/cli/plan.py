@@ -4,9 +4,11 @@ import typer
 
 from roadlens.cli.plan_feeder import feeder
 from roadlens.cli.plan_los import los
+from roadlens.cli.plan_routes import routes
 from roadlens.cli.plan_signals import signals
 
 plan = typer.Typer(no_args_is_help=True, help="Design signals, streets, evacuations and bus lines.")
 plan.command()(signals)
 plan.command()(feeder)
 plan.command()(los)
+plan.command()(routes)

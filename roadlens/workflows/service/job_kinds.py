@@ -339,6 +339,17 @@ class PlanLosJob(_Tables):
     file: Settings
 
 
+class PlanRoutesJob(_Tables):
+    kind: Literal["plan-routes"]
+    instance: Input
+    routes: int = Field(ge=1, le=1000)
+    min_nodes: int = Field(ge=2, le=1000)
+    max_nodes: int = Field(ge=2, le=1000)
+    seconds: float | None = Field(None, gt=0)
+    steps: int | None = Field(None, ge=1, le=10**12)
+    seed: Seed | None = None
+
+
 JobRequest = Annotated[
     DemoJob
     | StudyJob
@@ -362,6 +373,7 @@ JobRequest = Annotated[
     | PlanLosJob
     | PlanSignalsJob
     | PlanFeederJob
+    | PlanRoutesJob
     | DemandFromTurnsJob
     | DemandAdjustJob,
     Field(discriminator="kind"),

@@ -1,0 +1,53 @@
+"""`roadlens plan routes`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from roadlens.cli.display import show_outcome
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+
+SECONDS = "Search for this long."
+STEPS = "Evaluate this many route sets. Without --seconds, a seed then fixes the result."
+
+
+def routes(
+    instance: Annotated[
+        Path, Argument(metavar="INSTANCE_DIR", help="A folder with nodes, links and demand.")
+    ],
+    *,
+    routes: Annotated[int, Option(min=1, max=1000, metavar="N", help="How many routes.")],
+    min_nodes: Annotated[int, Option(min=2, metavar="A", help="The fewest nodes of a route.")],
+    max_nodes: Annotated[int, Option(min=2, metavar="B", help="The most nodes of a route.")],
+    seconds: Annotated[
+        float | None, Option(metavar="S", help=SECONDS, show_default="30, without --steps")
+    ] = None,
+    steps: Annotated[int | None, Option(min=1, metavar="N", help=STEPS)] = None,
+    seed: Annotated[int, Option(min=0, metavar="N", help="Of the search.")] = 0,
+    export: Export = None,
+    out: Out = DEFAULT_OUT,
+    threads: Threads = None,
+) -> None:
+    """Design bus routes that give passengers the least travel time."""
+    from roadlens.core.compiled import limited_threads
+    from roadlens.workflows.plan_routes import run_plan_routes
+
+    with limited_threads(threads):
+        summary = run_plan_routes(
+            instance,
+            out=out,
+            routes=routes,
+            min_nodes=min_nodes,
+            max_nodes=max_nodes,
+            seconds=seconds,
+            steps=steps,
+            seed=seed,
+            exports=export or (),
+        )
+    headline = (
+        f"Average travel time {summary['average_travel_time_min']:.2f} min"
+        f" (lower bound {summary['lower_bound_min']:.2f})."
+        f" {summary['transfer_shares'][0]:.1%} of trips need no transfer."
+    )
+    show_outcome(headline, out, summary["warnings"])

@@ -1,0 +1,1 @@
+"""Bus route sets that give passengers the least travel time."""
