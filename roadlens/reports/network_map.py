@@ -1,5 +1,7 @@
 """A map of a network's links, with a figure for each as width and another as colour."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -27,11 +29,13 @@ def network_map(
     colour_up_to: float = 0.0,
     highlight: ArrayLike | None = None,
     caption: str = "",
+    overlay: Callable[[Axes, Network], None] | None = None,
 ) -> Figure:
     """Draw each direction on its own side of the road.
 
     `width` and `colour` have a number for each link; a blank colour is grey. Without `width`,
-    lanes are shown. `highlight` is a mask of links, or their rows.
+    lanes are shown. `highlight` is a mask of links, or their rows. `overlay` draws on top, and
+    is given the network with the coordinates that are used.
     """
     if network.link_shapes.drawn.mean() < 0.5:
         network = laid_out(network)
@@ -73,6 +77,8 @@ def network_map(
             figure.colorbar(roads, ax=axes, label=colour_label, shrink=0.7, fraction=0.03)
         axes.add_collection(halo, autolim=False)
         axes.add_collection(roads, autolim=False)
+        if overlay:
+            overlay(axes, network)
         middle = (shapes.points.min(axis=0) + shapes.points.max(axis=0)) / 2
         (left, bottom), (right, top) = middle - 0.54 * span, middle + 0.54 * span
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")

@@ -325,6 +325,14 @@ class PlanSignalsJob(_Tables):
     file: Settings
 
 
+class PlanEvacuationJob(_Tables):
+    kind: Literal["plan-evacuation"]
+    network: Input
+    settings: Settings
+    free_only: bool | None = None
+    options: NetworkReading | None = None
+
+
 class PlanFeederJob(_Tables):
     kind: Literal["plan-feeder"]
     network: Input
@@ -372,6 +380,7 @@ JobRequest = Annotated[
     | NetworkIsochronesJob
     | PlanLosJob
     | PlanSignalsJob
+    | PlanEvacuationJob
     | PlanFeederJob
     | PlanRoutesJob
     | DemandFromTurnsJob

@@ -1,0 +1,1 @@
+"""Evacuation: free, by an enforced contraflow plan, and free on that plan's roads."""

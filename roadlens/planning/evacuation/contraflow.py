@@ -1,0 +1,164 @@
+"""Find a contraflow plan, and a bound on the best one, within a time limit."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from roadlens.planning.evacuation.outcome import Outcome
+from roadlens.planning.evacuation.problem import Evacuation, quickest_ways
+from roadlens.planning.evacuation.program import (
+    Design,
+    Program,
+    Solution,
+    opposite_links,
+    with_opposite,
+)
+
+# Sizes in flows, which are links times periods.
+_SOLVED_AT_ONCE, _MOST_FLOWS, _SKETCH_FLOWS = 4_000, 30_000, 1_200
+_FEWEST_PERIODS, _FEWEST_SKETCH_PERIODS = 12, 3
+_MOST_LINKS = 1_000  # beyond this, only the busiest links and the quickest routes are offered
+_LONGER = (1, 1.5, 2.5, 5, 10)  # horizons to try, where none is given
+
+
+class NoPlanError(Exception):
+    """Says why, for the user."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    design: Design
+    opposite: np.ndarray
+    outcome: Outcome
+    departures: pd.DataFrame  # node (a row), time_min, vehicles
+    horizon_min: float
+    step_min: float
+    links_left_out: int
+    cost: float  # over people, without the objective's constant
+    bound: float
+    people: float
+
+    @property
+    def objective(self) -> float:
+        return self.cost - self.horizon_min * self.people
+
+    @property
+    def gap(self) -> float:
+        """Over the cost without the constant, which any longer horizon would inflate."""
+        return (self.cost - self.bound) / self.cost
+
+    @property
+    def reversed(self) -> np.ndarray:
+        return np.isin(np.arange(len(self.opposite)), self.opposite[self.design.widened])
+
+
+def on_design(evacuation: Evacuation, design: Design) -> Evacuation:
+    """The same people on a plan's roads, where its routes overrule turn bans."""
+    opposite = opposite_links(evacuation)
+    return replace(
+        evacuation,
+        is_open=design.used,
+        capacity_vpm=with_opposite(evacuation.capacity_vpm, opposite, design.widened),
+        storage=with_opposite(evacuation.storage, opposite, design.widened),
+        obeys_turns=False,
+    )
+
+
+def plan_contraflow(evacuation: Evacuation, horizon_min: float, traffic: np.ndarray) -> Plan:
+    """`horizon_min` is lengthened until a plan fits, unless the settings fix one.
+
+    `traffic` on each link picks those to offer, on a large network.
+    """
+    evacuation, settings = replace(evacuation, obeys_turns=False), evacuation.settings.plan
+    if (evacuation.room - evacuation.already_safe)[evacuation.is_shelter].sum() < (
+        evacuation.people.sum() - 1e-6
+    ):
+        raise NoPlanError("the shelters cannot hold everyone")
+    deadline, opposite = time.monotonic() + settings.time_limit_s, opposite_links(evacuation)
+    minutes, first_link = quickest_ways(evacuation)
+    possible = evacuation.usable & np.isfinite(minutes[evacuation.head])
+    quickest = _along(evacuation, first_link, np.flatnonzero(evacuation.people))
+    offered = possible
+    if possible.sum() > _MOST_LINKS:
+        busiest = np.argsort(-traffic * possible, kind="stable")[: _MOST_LINKS // 2]
+        busiest = busiest[possible[busiest]]
+        offered = quickest | _along(evacuation, first_link, evacuation.head[busiest])
+        offered[busiest] = True
+    links = np.flatnonzero(offered)
+    given = settings.horizon_min
+    for horizon in [given] if given else [math.ceil(horizon_min * more) for more in _LONGER]:
+        periods = min(horizon, max(_MOST_FLOWS // len(links), _FEWEST_PERIODS))
+        program = Program(evacuation, links, opposite, periods, horizon / periods)
+        best = _search(program, Design(quickest, np.zeros_like(quickest)), deadline)
+        if best.cost < np.inf:
+            return _plan(program, best, int(possible.sum()) - len(links))
+        if time.monotonic() > deadline:
+            raise NoPlanError("none was found in time; raise time_limit_s under plan")
+    raise NoPlanError(
+        f"none {'exists' if best.bound == np.inf else 'was found'} that shelters everyone within"
+        f" {horizon:,} minutes; allow a longer horizon_min, or more reversals and splits"
+    )
+
+
+def _along(evacuation: Evacuation, first_link: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The links of the quickest routes from the nodes."""
+    taken = np.zeros(len(evacuation.tail), bool)
+    while len(links := first_link[nodes][first_link[nodes] >= 0]):
+        nodes = np.unique(evacuation.head[links[~taken[links]]])
+        taken[links] = True
+    return taken
+
+
+def _search(program: Program, quickest: Design, deadline: float) -> Solution:
+    """Branching on a large program finds plans slowly. So the design comes from a sketch with
+    long periods; the full program times its flows, and its relaxation gives the bound."""
+    gap = program.evacuation.settings.plan.gap
+
+    def left() -> float:
+        return deadline - time.monotonic()
+
+    if program.flow.size <= _SOLVED_AT_ONCE:
+        return program.solve(left(), gap=gap)
+    periods = min(max(_SKETCH_FLOWS // len(program.links), _FEWEST_SKETCH_PERIODS), program.periods)
+    sketch = replace(
+        program, periods=periods, step_min=program.step_min * program.periods / periods
+    )
+    drawn = sketch.solve(left() / 4, gap=gap / 5)
+    if drawn.bound == np.inf:
+        return drawn._replace(bound=0.0)  # which proves nothing about the full program
+    design = sketch.design_of(drawn) if drawn.cost < np.inf else quickest
+    best = program.solve(left(), design=design)
+    if best.cost == np.inf and not program.evacuation.settings.plan.horizon_min:
+        return best._replace(bound=0.0)  # a longer horizon is the quicker cure
+    bound = program.solve(left(), whole=False).bound
+    if bound < (1 - gap) * best.cost and left() > 1:
+        branched = program.solve(left(), gap=gap)
+        best = min(best, branched, key=lambda solution: solution.cost)
+        bound = max(bound, branched.bound)
+    return best._replace(bound=bound)
+
+
+def _plan(program: Program, best: Solution, links_left_out: int) -> Plan:
+    evacuation, leaving = program.evacuation, program.departures(best)
+    origin, period = np.nonzero(leaving)
+    departures = {
+        "node": program.origins[origin],
+        "time_min": (period + 1) * program.step_min,
+        "vehicles": leaving[origin, period],
+    }
+    per_vehicle = evacuation.settings.people_per_vehicle
+    return Plan(
+        program.design_of(best),
+        program.opposite,
+        program.outcome_of(best),
+        pd.DataFrame(departures),
+        round(program.periods * program.step_min),
+        program.step_min,
+        links_left_out,
+        best.cost * per_vehicle,
+        float(np.clip(best.bound, 0, best.cost)) * per_vehicle,
+        evacuation.people.sum(),
+    )
