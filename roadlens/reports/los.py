@@ -92,6 +92,8 @@ def _facility(rated: Rated, facilities: Facilities, drawn: bool) -> Section:
     if drawn:
         blocks.append(diagram(rated, metric, facilities.drives_on_left))
     parts = frame(rating.parts, metric)
+    if "part" in parts:
+        parts["part"] = parts["part"].str.replace(" ", "\N{NO-BREAK SPACE}")
     if "part" not in parts:
         figures = {}
         for column, value in parts.dropna(axis=1).iloc[0].items():

@@ -68,7 +68,7 @@ def _speed_flow(axes: Axes, road: Motorway, rating: Rating, metric: bool) -> Non
     flow, top = part["flow_pc_h_ln"], curve.free_flow_mph * factor * 1.2
     axes.axvline(flow, color=VERMILION if rating.overloaded else BLUE, ls="--")
     _badge(axes, flow, top / 2 if rating.overloaded else part["speed_mph"] * factor, rating.los, 11)
-    axes.text(curve.capacity, top * 0.97, "capacity ", ha="right", va="top")
+    axes.text(curve.capacity, top * 0.97, "capacity\xa0", ha="right", va="top")
     axes.set(xlim=(0, 1.04 * max(flow, curve.capacity)), ylim=(0, top))
     axes.set(xlabel="Flow (pc/h/lane)", ylabel=heading(column)[0])
     axes.grid(False)
@@ -166,7 +166,7 @@ def _junction(axes: Axes, rated: Rated, drives_on_left: bool) -> None:
             continue
         if row["los"]:
             draw([turn * (x - line * 1j) for x in (0, side * half)], INK, 2)
-        at = -turn * 1j * end * 1.3
+        at = -turn * 1j * end * (1.4 if bound == "southbound" else 1.3)
         _badge(axes, at.real, at.imag + 0.06 * end, row["los"])
         note = f"{row['delay_s']:.1f} s" if math.isfinite(row["delay_s"]) else "blocked"
         note += "\nlane at F" if row["over_capacity"] else ""
@@ -182,16 +182,17 @@ def _junction(axes: Axes, rated: Rated, drives_on_left: bool) -> None:
 
 def _lane_delays(axes: Axes, rating: Rating) -> None:
     parts = [part for part in rating.parts if part["los"]]
-    most = 3 * rating.limits[-1]
+    most = 2 * rating.limits[-1]
+    longest = max([rating.limits[-1], *(min(part["delay_s"], most) for part in parts)])
     for row, part in enumerate(parts):
         delay = min(part["delay_s"], most)
         axes.barh(row, delay, height=0.6, color=_COLOURS[part["los"]], ec=GREY, lw=0.5)
         note = ", above capacity" if part["demand_to_capacity"] > 1 else ""
         note += ", off the scale" if delay == most else ""
-        axes.text(delay, row, f" {part['los']}{note} ", va="center", ha="right" if note else "left")
-    longest = max([rating.limits[-1], *(min(part["delay_s"], most) for part in parts)])
+        side = "right" if note and delay > 0.6 * longest else "left"
+        axes.text(delay, row, f"\xa0{part['los']}{note}\xa0", va="center", ha=side)
     axes.set_yticks(range(len(parts)), [part["part"] for part in parts])
     axes.set_xticks([0, *rating.limits, *([most] if longest == most else [])])
     axes.set(xlim=(0, 1.1 * longest), ylim=(max(len(parts), 5) - 0.5, -0.5))
-    axes.set_xlabel("Control delay (s a vehicle); lines part the letters")
+    axes.set_xlabel("Control delay (s a vehicle); the ticks are the letters' limits")
     axes.grid(False, axis="y")

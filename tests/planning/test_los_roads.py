@@ -40,6 +40,13 @@ def test_motorways_of_chapter_26():
         assert speeds == approx(figures, abs=0.06)
 
 
+def test_the_snowy_motorway_of_chapter_26():
+    layout = {"lane_width_ft": 11, "nearside_clearance_ft": 2, "ramps_per_mi": 4}
+    snow = {"terrain": "rolling", "speed_factor": 0.86, "capacity_factor": 0.78}
+    rating = motorway(2, 2000, 0.92, 5, **layout, **snow)
+    assert [rating.parts[0]["speed_mph"], rating.value] == approx([52.3, 22.8], abs=0.2)
+
+
 def test_grades_of_chapter_26():
     assert heavy_vehicles.on_grade(3.5, 1.25, 6) == approx(3.97)
     assert heavy_vehicles.on_grade(-3.5, 1.25, 6) == approx(2.24)

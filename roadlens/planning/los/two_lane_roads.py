@@ -230,6 +230,11 @@ def _relief(entering: _Stream, lane_mi: float, distance_mi: float, flow: float) 
 def rate_two_lane_road(road: TwoLaneRoad) -> Rating:
     limits = FAST_LIMITS if round(road.speed_limit_mph) >= 50 else SLOW_LIMITS  # 80 km/h is fast
     warnings = outside("The lane width", min(12, road.lane_width_ft), 9, 12, "ft")
+    if not 35 <= road.speed_limit_mph <= 70 or road.heavy_percent > 30:  # our bounds
+        warnings.append(
+            "The equations are fitted to rural roads, and may mislead at this speed limit or with"
+            " this share of heavy vehicles."
+        )
     parts: list[Row] = []
     start = 0.0
     previous: _Stream | None = None

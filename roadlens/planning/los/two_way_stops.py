@@ -115,10 +115,13 @@ class _Gaps:
         follow_up += heavy * (0.9 if self.lanes == 1 else 1.0)
         return gap_capacity(conflicting, critical, follow_up)
 
+    def _people(self, arm: StopArm) -> float:
+        return arm.given.pedestrians_h / self.junction.peak_hour_factor
+
     def _unblocked(self, *crossed: StopArm) -> float:
         """Equations 20-67 and 20-68."""
         hours = self.junction.lane_width_ft / _WALKING_FT_S / 3600
-        return math.prod(max(0.0, 1 - arm.given.pedestrians_h * hours) for arm in crossed)
+        return math.prod(max(0.0, 1 - self._people(arm) * hours) for arm in crossed)
 
     @staticmethod
     def _shared_right(major: StopArm) -> float:
@@ -135,7 +138,7 @@ class _Gaps:
     def major_left(self, arm: StopArm) -> float:
         """With the U-turns in its lane."""
         side, opposite, _ = (self.arms[arm.exit(turn)] for turn in "LTR")
-        conflicting = self._ahead(opposite) + side.given.pedestrians_h
+        conflicting = self._ahead(opposite) + self._people(side)
         left = self._potential(arm, "major L", conflicting) * self._unblocked(side)
         if not arm.flows["U"]:
             return left
@@ -168,13 +171,13 @@ class _Gaps:
         near, _, far = self._around(arm)
         conflicting = near.flows["T"] * (1 if self.lanes == 1 else 0.5)
         conflicting += self._shared_right(near) / 2
-        conflicting += arm.given.pedestrians_h + far.given.pedestrians_h
+        conflicting += self._people(arm) + self._people(far)
         return self._potential(arm, "R", conflicting) * self._unblocked(arm, far)
 
     def _first_conflict(self, arm: StopArm) -> float:
         near = self._around(arm)[0]
         passing = near.flows["T"] + self._shared_right(near) / 2
-        return 2 * self.turning(near) + passing + arm.given.pedestrians_h
+        return 2 * self.turning(near) + passing + self._people(arm)
 
     def _first_stage(self, arm: StopArm, turn: str) -> float:
         capacity = self._potential(arm, f"{turn} first", self._first_conflict(arm))
@@ -185,7 +188,7 @@ class _Gaps:
     ) -> float:
         """`beyond` conflicts in the second stage; the chances are for one stage and the second."""
         leaving = self.arms[arm.exit(turn)]
-        beyond += leaving.given.pedestrians_h
+        beyond += self._people(leaving)
         whole = self._potential(arm, turn, self._first_conflict(arm) + beyond)
         whole *= clear * self._unblocked(arm, leaving)
         if not (storage := self.junction.median_storage_veh):
