@@ -30,7 +30,7 @@ def test_the_example_rates_every_kind_and_names_what_is_above_capacity(tmp_path)
 
 @pytest.mark.parametrize(
     ("units", "column", "value"),
-    [("metric", "density_pc_km_ln", 10), ("us", "density_pc_mi_ln", 16.09344)],
+    [("metric", "density_pc_km_ln", 10), ("US", "density_pc_mi_ln", 16.09344)],
 )
 def test_results_are_in_the_units_asked_for(tmp_path, units, column, value):
     run(tmp_path, f"report_units: {units}\n{ROAD}, free_flow_speed_kmh: 100}}")

@@ -1,6 +1,6 @@
 """What all facilities' descriptions share: keys that name their unit, and the traffic's make-up."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import (
     AliasChoices,
@@ -64,7 +64,9 @@ class Inputs(BaseModel):
                 if str(key).startswith(start):
                     raise ValueError(f"'{key}' cannot be used: {what} is left out")
         converted = dict(given)
-        for field in cls.model_fields:
+        for field, declared in cls.model_fields.items():
+            if field in given:
+                converted[field] = _choice(given[field], declared.annotation)
             factors = _spellings(field)
             keys = [key for key in factors if key in given]
             if len(keys) > 1:
@@ -72,6 +74,15 @@ class Inputs(BaseModel):
             if keys and len(factors) > 1:
                 converted[keys[0]] = _scaled(given[keys[0]], factors[keys[0]], keys[0])
         return converted
+
+
+def _choice(value: Any, annotation: Any) -> Any:
+    """One of a field's fixed choices, whatever its letter case and whether or not it is quoted."""
+    for option in get_args(annotation):
+        for choice in get_args(option) or (option,):
+            if isinstance(choice, str | int) and str(choice) == str(value).strip().lower():
+                return choice
+    return value
 
 
 def _scaled(value: Any, factor: float, key: str) -> Any:
