@@ -11,7 +11,8 @@ from roadlens.core.search_spaces import UNIT_CUBE, DiscreteSpace, Space
 class Annealing:
     """Metropolis's rule with geometric cooling, from `heat` to `cooling` times that.
 
-    Without a `heat`, the spread of the first batch sets it.
+    Without a `heat`, the spread of the first batch sets it. The temperature falls once in
+    `plateau` evaluations.
     """
 
     def __init__(
@@ -24,10 +25,16 @@ class Annealing:
         batch: int = 4,
         heat: float = 0.0,
         cooling: float = 1e-4,
+        plateau: int = 1,
     ) -> None:
         self._point, self._loss, self._random, self._space = start, math.inf, random, space
-        self._budget, self._used = budget, 0
+        self._budget, self._used, self._plateau = budget, 0, plateau
         self._batch, self._heat, self._cooling = batch, heat, cooling
+
+    @property
+    def temperature(self) -> float:
+        cooled = self._used - self._used % self._plateau
+        return float(self._heat * self._cooling ** (cooled / self._budget))
 
     def ask(self) -> np.ndarray:
         progress = self._used / self._budget
@@ -38,7 +45,7 @@ class Annealing:
 
     def tell(self, points: np.ndarray, losses: np.ndarray) -> None:
         self._heat = self._heat or float(losses.std())
-        temperature = self._heat * self._cooling ** (self._used / self._budget)
+        temperature = self.temperature
         for point, loss in zip(points, losses, strict=True):
             # A rise is accepted with the probability exp(-rise / temperature).
             if loss - self._loss <= temperature * self._random.exponential():
@@ -47,7 +54,10 @@ class Annealing:
 
 
 class Genetic:
-    """Parents are chosen by tournaments, and the fittest distinct designs survive."""
+    """Parents are chosen by tournaments, and the fittest distinct designs survive.
+
+    `founders` take the place of random members of the first population.
+    """
 
     def __init__(
         self,
@@ -57,14 +67,18 @@ class Genetic:
         space: Space = UNIT_CUBE,
         *,
         population: int | None = None,
+        founders: np.ndarray | None = None,
     ) -> None:
+        self._founders = start[None][:0] if founders is None else founders
         self._start, self._budget, self._used, self._random = start, budget, 0, random
         self._space, self._size = space, population or int(np.clip(math.sqrt(budget), 6, 40))
         self._members, self._losses = np.empty((0, len(start)), start.dtype), np.empty(0)
 
     def ask(self) -> np.ndarray:
         if not self._used:
-            return self._space.sample(self._start, self._size, self._random)
+            members = self._space.sample(self._start, self._size, self._random)
+            founders = self._founders[: len(members) // 2]
+            return np.vstack([members[: len(members) - len(founders)], founders])
         # Members are in order of loss, so the lower of two places wins a tournament.
         places = self._random.integers(0, len(self._members), (2, 2, self._size)).min(0)
         mothers, fathers = self._members[places]
@@ -112,6 +126,17 @@ class Tabu:
         self._point, self._record, self._random, self._space = start, math.inf, random, space
         self._tenure, self._moves = tenure or len(start), 0
         self._barred_until: dict[Hashable, int] = {}
+        self._loss = math.inf
+
+    @property
+    def standing(self) -> tuple[np.ndarray, float]:
+        """The design that it is at, and its loss."""
+        return self._point, self._loss
+
+    def restart(self, point: np.ndarray, loss: float, barred: set[Hashable]) -> None:
+        """Go on from a design that was found elsewhere, with only these traits barred."""
+        self._point, self._loss, self._record = point, loss, min(self._record, loss)
+        self._barred_until = dict.fromkeys(barred, self._moves + self._tenure)
 
     def ask(self) -> np.ndarray:
         if not self._moves:
@@ -128,7 +153,8 @@ class Tabu:
             return losses[index] < self._record or not barred
 
         order = np.argsort(losses, kind="stable")
-        self._point = points[next(filter(allowed, order), order[0])]
+        chosen = next(filter(allowed, order), order[0])
+        self._point, self._loss = points[chosen], float(losses[chosen])
         self._record = min(self._record, losses.min())
         # A tenure that varies breaks the cycles into which a fixed one can fall.
         tenure = int(self._random.integers(self._tenure // 2, self._tenure + 1))

@@ -325,6 +325,18 @@ class PlanSignalsJob(_Tables):
     file: Settings
 
 
+class PlanStreetsJob(_Tables):
+    kind: Literal["plan-streets"]
+    network: Input | None = None
+    demand: Input | None = None
+    alternatives: Input | None = None
+    settings: Settings | None = None
+    method: Text | None = None
+    evaluations: Count | None = None
+    seed: Seed | None = None
+    options: NetworkReading | None = None
+
+
 class PlanEvacuationJob(_Tables):
     kind: Literal["plan-evacuation"]
     network: Input
@@ -380,6 +392,7 @@ JobRequest = Annotated[
     | NetworkIsochronesJob
     | PlanLosJob
     | PlanSignalsJob
+    | PlanStreetsJob
     | PlanEvacuationJob
     | PlanFeederJob
     | PlanRoutesJob

@@ -1,0 +1,1 @@
+"""Street directions and lane allocation."""
