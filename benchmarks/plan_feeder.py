@@ -71,6 +71,7 @@ def main() -> None:
         "hubs": len(design.catchments.hubs),
         "candidates": len(design.candidates),
         "lines": len(design.chosen),
+        "segments": len(design.service.transit.line),
         "generations": f"{len(design.search)} of {settings.population}",
         "distinct designs": design.search["designs"].iloc[-1],
         "best cost, first generation": round(design.search["best_cost"].iloc[0]),

@@ -157,8 +157,14 @@ def _draw_town(axes: Axes, design: FeederDesign, network: Network) -> None:
 
 
 def _label(axes: Axes, text: str, point: np.ndarray, colour: str) -> None:
+    """Above any labels that the point already has."""
+    below = sum(np.array_equal(getattr(other, "xy", ()), point) for other in axes.texts)
     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.8}
-    place: dict[str, Any] = {"xytext": (7, 7), "textcoords": "offset points", "zorder": 6}
+    place: dict[str, Any] = {
+        "xytext": (7, 7 + 12 * below),
+        "textcoords": "offset points",
+        "zorder": 6,
+    }
     axes.annotate(short_label(text, 16), tuple(point), fontsize=8, bbox=box, **place)
 
 
@@ -190,7 +196,8 @@ def _line_map(design: FeederDesign, network: Network, service: Service) -> Figur
 
 def _catchment_map(design: FeederDesign, network: Network) -> Figure:
     points, catchments = _points(design, network), design.catchments
-    zones, size = points[design.district.zones], catchments.trip_ends / catchments.trip_ends.max()
+    zones, ends = points[design.district.zones], catchments.trip_ends
+    size = np.minimum(ends / ends[catchments.target].max(), 2)
     with chart(_height_in(points)) as figure:
         axes = figure.subplots()
         _draw_town(axes, design, network)
@@ -205,7 +212,7 @@ def _catchment_map(design: FeederDesign, network: Network) -> Figure:
             figure,
             f"Each zone and its hub. {catchments.feeder_trips:,.0f} trips an hour have over "
             f"{design.district.settings.feeder_walk_m:g} m to walk to and from the trunk lines; "
-            "a circle's area shows its share. Routes were laid to the filled ones.",
+            "larger circles have more of them. Routes were laid to the filled ones.",
         )
 
 
@@ -217,6 +224,7 @@ def _search_chart(design: FeederDesign) -> Figure:
         axes.plot(search["generation"], search["mean_cost"], color=GREY, label="Generation's mean")
         axes.plot(search["generation"], search["best_cost"], label="Best so far")
         axes.set(xlabel="Generation", ylabel="Weighted cost")
+        axes.locator_params(axis="x", integer=True)
         axes.legend()
         return to_block(
             figure,

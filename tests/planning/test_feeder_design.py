@@ -91,6 +91,14 @@ def test_a_loop_that_is_too_long_is_split():
     assert sorted(loops, key=max) == [{0, 1, 2}, {0, 3, 4}]
 
 
+def test_of_two_ways_past_the_same_stops_only_the_shorter_is_a_candidate():
+    points = [(0, 0), (1000, 0), (500, 400), (0, 9000)]
+    town = district_of(points, [(0, 1), (0, 2), (2, 1), (0, 3)], {1: 9}, [0, 3])
+    assert [each.length_km for each in candidate_lines(*town)] == [2]
+    town = district_of(points, [(0, 1), (0, 2), (2, 1), (0, 3)], {1: 9, 2: 1}, [0, 3])
+    assert [0, 2, 1] in [each.runs[0].stops.tolist() for each in candidate_lines(*town)]
+
+
 def test_a_path_is_kept_if_a_twentieth_longer_than_the_last_one_kept():
     assert spaced_out([10, 10.3, 10.5, 10.9, 11.1]) == [0, 2, 4]
 

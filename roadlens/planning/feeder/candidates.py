@@ -7,7 +7,8 @@ import numpy as np
 
 from roadlens.core.errors import InputError
 from roadlens.core.paths import k_shortest_paths
-from roadlens.core.routing import Graph, new_tree, routing_graph, shortest_tree
+from roadlens.core.progress import progress
+from roadlens.core.routing import Graph, graph_of_arcs, new_tree, routing_graph, shortest_tree
 from roadlens.planning.feeder.catchments import Catchments
 from roadlens.planning.feeder.district import District
 from roadlens.planning.feeder.lines import Line
@@ -24,15 +25,19 @@ def candidate_lines(district: District, catchments: Catchments) -> list[Line]:
     settings, bus = district.settings, district.settings.bus
     graph = routing_graph(district.network, district.nodes, district.bus_links)
     found: dict[tuple[tuple[int, ...], ...], Line] = {}
-    for station in catchments.hubs:
-        hub = int(district.kerb[station])
-        stops = district.kerb[district.zones[catchments.target & (catchments.hub == station)]]
-        routes = [("loop", [links]) for links in _loops(district, hub, stops)]
-        routes += [("direct", ways) for s in stops for ways in _direct(district, graph, hub, s)]
-        for kind, ways in routes:
-            line = Line("", kind, tuple(district.run(w, bus.speed_kmh) for w in ways), bus.places)
-            if settings.min_length_km <= line.length_km <= settings.max_length_km:
-                found.setdefault(tuple(run.links for run in line.runs), line)
+    with progress("Laying routes", len(catchments.hubs)) as advance:
+        for station in catchments.hubs:
+            hub = int(district.kerb[station])
+            stops = district.kerb[district.zones[catchments.target & (catchments.hub == station)]]
+            routes = [("loop", [links]) for links in _loops(district, hub, stops)]
+            routes += [("direct", w) for stop in stops for w in _direct(district, graph, hub, stop)]
+            for kind, ways in routes:
+                runs = tuple(district.run(way, bus.speed_kmh) for way in ways)
+                line = Line("", kind, runs, bus.places)
+                if settings.min_length_km <= line.length_km <= settings.max_length_km:
+                    # A longer way past the same stops serves nobody better.
+                    found.setdefault(tuple(tuple(run.stops) for run in runs), line)
+            advance(1)
     if not found:
         raise InputError(
             f"no route from a hub to its zones is between {settings.min_length_km:g} and "
@@ -99,7 +104,7 @@ def _direct(district: District, graph: Graph, hub: int, stop: int) -> Iterator[l
     if tree.cost[sink] > 1000 * district.settings.max_length_km:
         return
     longest_m = LONGEST_DETOUR * tree.cost[sink]
-    metres[tree.cost[graph.tail] + metres > longest_m] = np.inf
+    metres[tree.cost[graph.tail] + metres + _metres_to(graph, metres, sink) > longest_m] = np.inf
     turns = links if len(graph.tail) > links else None
     paths = k_shortest_paths(graph, metres, source, sink, PATHS, turns)
     outs = [
@@ -112,3 +117,12 @@ def _direct(district: District, graph: Graph, hub: int, stop: int) -> Iterator[l
         cost[np.flatnonzero(opposite)] *= _SAME_STREET_COST
         with suppress(InputError):  # there may be no way back
             yield [out, district.drive([stop, hub], cost)]
+
+
+def _metres_to(graph: Graph, metres: np.ndarray, sink: int) -> np.ndarray:
+    """From the end of each arc."""
+    is_open, tree = np.isin(np.arange(len(metres)), graph.out_arc), new_tree(graph)
+    ends = graph.sink, graph.source
+    back = graph_of_arcs(graph.head, graph.tail, is_open, *ends, graph.penalty_s, len(tree.cost))
+    shortest_tree(back, metres, sink, tree)
+    return tree.cost[graph.head]

@@ -54,14 +54,15 @@ def find_catchments(district: District, demand: Demand) -> Catchments:
             )
         hub[demand.zone_ids.index(zone)] = district.places([station])[0]
     hubs = np.union1d(hubs, hub[hub >= 0])
-    return Catchments(hubs, float(trips.sum()), ends, hub, _targets(district, hub, ends))
+    target = _targets(district, hub, ends * (access_m > settings.merge_m))
+    return Catchments(hubs, float(trips.sum()), ends, hub, target)
 
 
 def _targets(district: District, hub: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The hub absorbs the zones near it; then the busiest zone left does, and so on."""
+    """The busiest zone absorbs those near it; then the busiest one left does, and so on."""
     zones, near_m = district.zones, district.settings.merge_m
     left = (hub >= 0) & (ends > 0) & district.has_bus[zones] & district.has_bus[hub]
-    left &= (district.walk_m[zones, hub] > near_m) & (district.kerb[zones] != district.kerb[hub])
+    left &= district.kerb[zones] != district.kerb[hub]
     target = np.zeros(len(zones), bool)
     for zone in np.argsort(-ends, kind="stable"):
         if left[zone]:

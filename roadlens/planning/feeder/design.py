@@ -89,7 +89,8 @@ def doubts(design: FeederDesign) -> list[str]:
     names = np.array([line.name for line in transit.lines])
     factor = transit.peaks(loading.load / transit.capacity(service.per_hour))
     is_bus = np.array([line.kind != "trunk" for line in transit.lines])
-    full = names[factor > settings.bus.load_factor * (1 + SETTLED_CHANGE * is_bus)]
+    leeway = SETTLED_CHANGE * (is_bus & (service.per_hour < settings.bus.max_per_hour))
+    full = names[factor > settings.bus.load_factor * (1 + leeway)]
     empty = names[is_bus & (factor < 0.1)]
     cost, gap = (
         design.totals("design")["cost"],
