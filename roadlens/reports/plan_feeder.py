@@ -146,7 +146,7 @@ def _draw_town(axes: Axes, design: FeederDesign, network: Network) -> None:
     for line in design.service.transit.lines:
         if line.kind == "trunk":
             axes.plot(*points[line.runs[0].stops].T, "o-", color=INK, lw=2, mfc="white", zorder=4)
-    axes.scatter(*points[design.catchments.hubs].T, s=90, marker="s", color=INK, zorder=5)
+    axes.plot(*points[design.catchments.hubs].T, "s", ms=9, color=INK, zorder=5)
     low, high = np.nanmin(points, 0), np.nanmax(points, 0)
     margin = 0.08 * (high - low).max()
     left, bottom = low - margin
@@ -181,7 +181,7 @@ def _line_map(design: FeederDesign, network: Network, service: Service) -> Figur
             for run in line.runs:
                 path = network.link_shapes.take(np.array(run.links)).points + aside
                 axes.plot(*path.T, color=colour, lw=1 + 2 * per_hour / most, zorder=3)
-                axes.scatter(*(points[run.stops] + aside).T, s=20, color=colour, zorder=3)
+                axes.plot(*(points[run.stops] + aside).T, "o", ms=4.5, color=colour, zorder=3)
             stops = points[line.runs[0].stops]
             far = np.hypot(*(stops - stops[0]).T).argmax() if len(line.runs) == 1 else -1
             _label(axes, line.name, stops[far], colour)
@@ -206,7 +206,8 @@ def _catchment_map(design: FeederDesign, network: Network) -> Figure:
             spokes = [np.array([zone, points[hub]]) for zone in zones[own]]
             axes.add_collection(LineCollection(spokes, colors=colour, linewidths=0.5, alpha=0.6))
             faces = [colour if target else "white" for target in catchments.target[own]]
-            axes.scatter(*zones[own].T, s=8 + 160 * size[own], fc=faces, ec=colour, zorder=3)
+            x, y = zones[own].T
+            axes.scatter(x, y, s=8 + 100 * size[own], fc=faces, ec=colour, zorder=3)
             _label(axes, design.district.name(hub), points[hub], colour)
         return to_block(
             figure,

@@ -113,6 +113,18 @@ def test_small_tours_are_the_shortest(seed):
     assert lengths[0] == pytest.approx(lengths[1:].min())
 
 
+def test_no_reversal_or_move_shortens_a_tour_of_one_way_streets():
+    metres = np.random.default_rng(0).uniform(1, 9, (25, 25)) * (1 - np.eye(25))
+    tours = [tour := shortest_tour(metres)]
+    for first, end in combinations(range(1, 26), 2):
+        part = tour[first:end]
+        changes = (part[::-1], part[1:] + part[:1], part[-1:] + part[:-1])
+        tours += [tour[:first] + changed + tour[end:] for changed in changes]
+    lengths = [metres[each[:-1], each[1:]].sum() for each in tours]
+    assert sorted(tour[1:]) == list(range(25))
+    assert lengths[0] == pytest.approx(min(lengths))
+
+
 def test_the_search_finds_what_enumeration_finds_at_any_thread_count():
     distance = np.random.default_rng(1).random((18, 40))
 

@@ -19,6 +19,7 @@ LONGER_BY = 1.05
 LONGEST_DETOUR = 2.0
 # The way back keeps to the streets of the way out wherever it may.
 _SAME_STREET_COST = 0.01
+_NO_WAY_M = 1e6
 
 
 def candidate_lines(district: District, catchments: Catchments) -> list[Line]:
@@ -54,19 +55,29 @@ def shortest_tour(metres: np.ndarray) -> list[int]:
         tour.append(min(set(range(len(metres))) - set(tour), key=lambda k: metres[tour[-1], k]))
     tour.append(0)
     while True:
-        tours = np.array([tour, *_rearranged(tour)])
-        lengths = metres[tours[:, :-1], tours[:, 1:]].sum(1)
-        if not lengths.min() < lengths[0] - 1e-6:
+        reversing, moving = _changes_m(metres[np.ix_(tour, tour)])
+        if min(reversing.min(), moving.min()) > -1e-6:
             return tour
-        tour = tours[lengths.argmin()].tolist()
+        if reversing.min() <= moving.min():
+            first, last = np.add(np.unravel_index(reversing.argmin(), reversing.shape), 1)
+            tour[first : last + 1] = tour[first : last + 1][::-1]
+        else:
+            row, leg = np.unravel_index(moving.argmin(), moving.shape)
+            tour.insert(leg + (leg <= row), tour.pop(row + 1))
 
 
-def _rearranged(tour: list[int]) -> Iterator[list[int]]:
-    for first in range(1, len(tour) - 2):
-        for end in range(first + 2, len(tour)):
-            part = tour[first:end]
-            for changed in (part[::-1], part[1:] + part[:1], part[-1:] + part[:-1]):
-                yield tour[:first] + changed + tour[end:]
+def _changes_m(metres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What a tour gains in length, given the distances among its stops in their order.
+
+    `[i, j]` is for reversing stops i + 1 to j + 1, and for moving stop i + 1 into leg j.
+    """
+    legs = np.diagonal(metres, 1)
+    backwards = np.cumsum(np.diagonal(metres, -1) - legs)[:-1]
+    reversing = metres[:-2, 1:-1] + metres[1:-1, 2:] - legs[:-1, None] - legs[1:]
+    skipping = np.diagonal(metres, 2) - legs[:-1] - legs[1:]
+    moving = skipping[:, None] + metres[:-1, 1:-1].T + metres[1:-1, 1:] - legs
+    elsewhere = np.triu(moving, 2) + np.tril(moving, -1)
+    return np.triu(reversing + backwards - backwards[:, None], 1), elsewhere
 
 
 def spaced_out(lengths: Sequence[float]) -> list[int]:
@@ -83,14 +94,14 @@ def _loops(district: District, hub: int, stops: np.ndarray) -> Iterator[list[int
     if len(stops) < 2:
         return
     places = np.r_[hub, stops]
-    metres = district.drive_m(places)
+    metres = district.drive_m(places).clip(max=_NO_WAY_M)
     tour = np.array(shortest_tour(metres))
     with suppress(InputError):  # the turns at its stops may leave a bus no way on
         links = district.drive(places[tour].tolist())
         if district.length_m[links].sum() <= 1000 * district.settings.max_length_km:
             yield links
             return
-    along = np.cumsum(np.nan_to_num(metres[tour[:-1], tour[1:]], posinf=1e9))
+    along = np.cumsum(metres[tour[:-1], tour[1:]])
     first = along[:-2] + metres[tour[1:-2], 0]
     second = metres[0, tour[2:-1]] + along[-1] - along[1:-1]
     for half in np.split(places[tour[1:-1]], [np.maximum(first, second).argmin() + 1]):

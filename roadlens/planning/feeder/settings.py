@@ -55,7 +55,7 @@ class Bus(_Settings):
     speed_kmh: Positive = SPEEDS_KMH["bus"]
     load_factor: Positive = 1.2
     min_per_hour: Positive = 1.0
-    max_per_hour: float = Field(15.0, gt=0, le=120)
+    max_per_hour: float = Field(default=15.0, gt=0, le=120)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadlens.core.compiled import kernel
+from roadlens.core.compiled import kernel, new_count
 from roadlens.core.routing import Tree, heap_lift, heap_pop
 
 # The expected wait as a share of the combined headway.
@@ -74,7 +74,7 @@ def load_strategies(
             combined[place], cost_sum[place], clock_sum[place] = 0.0, WAIT_FACTOR, WAIT_FACTOR
         goal = trips.destinations[row]
         cost[goal] = clock[goal] = riding[goal] = 0.0
-        tree.heap[0], size, reached = goal, np.int64(1), 0
+        tree.heap[0], size, reached = goal, new_count() + 1, 0
         while size:
             vertex = heap_pop(tree, size)
             size, here, way = size - 1, cost[vertex], via[vertex]
@@ -85,7 +85,7 @@ def load_strategies(
                 before, stop = segments.previous[segment], segments.tail[segment]
                 if before >= 0 and here + ride_cost[before] < cost[places + before]:
                     cost[places + before], via[places + before] = here + ride_cost[before], vertex
-                    size = heap_lift(tree, np.int32(places + before), size)
+                    size = heap_lift(tree, places + before, size)
                 if here < cost[stop]:
                     attractive[vertex] = True
                     combined[stop] += per_minute[segment]
@@ -113,7 +113,7 @@ def load_strategies(
                 before = segments.arriving[k]
                 if here + ride_cost[before] < cost[places + before]:
                     cost[places + before], via[places + before] = here + ride_cost[before], vertex
-                    size = heap_lift(tree, np.int32(places + before), size)
+                    size = heap_lift(tree, places + before, size)
 
         for place in range(places):
             people = trips.per_hour[row, place]
