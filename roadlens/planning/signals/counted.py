@@ -104,7 +104,7 @@ def _arterial(junctions: list[Junction], at_m: np.ndarray, speed_kmh: float) -> 
             ways[name] = streams, np.abs(at_m - start_m) * KMH_PER_MPS / speed_kmh
         elif any(has):
             raise InputError(
-                f"junction '{junctions[has.index(False)].name}' has no stream '{arm}', as others do",
+                f"junction '{junctions[has.index(False)].name}' lacks the stream '{arm}'",
                 remedy="add its flow, even if that is 0",
             )
     if not ways:

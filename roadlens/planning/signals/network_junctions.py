@@ -33,6 +33,7 @@ class Site:
     links: np.ndarray
     nodes: np.ndarray
     stages: NodeStages
+    turns_apart: bool  # some turn is held while its approach counts as flowing
 
 
 def with_named_signals(network: Network, settings: SignalSettings) -> Network:
@@ -101,6 +102,11 @@ def _warnings(network: Network, sites: list[Site], left: int) -> list[str]:
         (
             0 if network.has_coordinates else assumed,
             "The network has no coordinates. Signals whose stages may rest on a made-up layout",
+        ),
+        (
+            sum(site.turns_apart for site in sites),
+            "Signals with turns that run apart from their approach, and whose own capacity is NOT"
+            " checked (time such a junction from its turning counts)",
         ),
         (left, "Signals left as they are, with their delay not counted, for want of rival stages"),
         (
@@ -183,7 +189,9 @@ def _site(
     )
     at = {node_ids[node]: (turns["node"] == node).to_numpy() for node in nodes}
     stages = {name: [_names(network, turns[on], g[on]) for g in green] for name, on in at.items()}
-    return Site(junction, links, nodes, stages)
+    flowing = serves[:, np.searchsorted(links, link[np.isin(link, links)])]
+    apart = (flowing & ~green[:, np.isin(link, links)]).any()
+    return Site(junction, links, nodes, stages, bool(apart))
 
 
 def _served(green: np.ndarray, own: np.ndarray, ahead: np.ndarray) -> np.ndarray:

@@ -13,10 +13,11 @@ from roadlens.planning.signals.arterial import coordinate
 from roadlens.planning.signals.arterial_route import find_arterial
 from roadlens.planning.signals.design import SignalDesign
 from roadlens.planning.signals.equilibrium import RESIDUAL, State, Traffic
+from roadlens.planning.signals.junction import Junction
 from roadlens.planning.signals.network_junctions import Site, signal_sites, with_named_signals
 from roadlens.planning.signals.policies import local_policy, projected_gradient
 from roadlens.planning.signals.settings import SignalSettings
-from roadlens.planning.signals.webster import in_whole_seconds
+from roadlens.planning.signals.webster import in_whole_seconds, least_greens_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,11 @@ def time_network(network: Network, demand: Demand, settings: SignalSettings) -> 
         base = traffic.equilibrium([junction.present_s for junction in junctions], state.flow)
         states = {"base": base, "local": state}
         if settings.method == "gradient":
+            if not step.settled:
+                notes.append("The local policy did not settle, so its total is only indicative.")
+            present_s = _present_where_allowed(junctions, greens_s, settings, together)
+            if (present := traffic.equilibrium(present_s, base.flow)).hours < state.hours:
+                greens_s, state = present_s, present
             for count, step in enumerate(projected_gradient(traffic, greens_s, state, settings), 1):
                 record.append(("gradient", count, step.hours, np.nan, step.change))
                 advance(1)
@@ -100,6 +106,26 @@ def time_network(network: Network, demand: Demand, settings: SignalSettings) -> 
         not doubts,
         traffic.problem.unrouted,
     )
+
+
+def _present_where_allowed(
+    junctions: list[Junction],
+    local_s: list[np.ndarray],
+    settings: SignalSettings,
+    together: list[int],
+) -> list[np.ndarray]:
+    """The other start for the gradient, which cannot change a cycle: today's may be the better."""
+    greens_s = list(local_s)
+    for k, junction in enumerate(junctions):
+        present_s = junction.present_s
+        if (
+            k not in together
+            and local_s[k] is not present_s
+            and settings.shortest_cycle_s <= junction.cycle_s(present_s) <= settings.longest_cycle_s
+            and (present_s[~junction.kept] >= least_greens_s(junction, settings)).all()
+        ):
+            greens_s[k] = present_s.copy()
+    return greens_s
 
 
 def _doubts(settings: SignalSettings, settled: bool, states: dict[str, State]) -> list[str]:

@@ -10,10 +10,12 @@ from roadlens.planning.signals.settings import SignalSettings
 from roadlens.simulation.micro.roadway_building.signal_plans import webster_cycle_s
 
 NO_TRAFFIC_VPH = 1.0
+# Least greens may crowd the other stages up to this degree of saturation, or to Webster's own.
+CROWDED = 0.8
 
 
 def stage_ratios(junction: Junction, flows_vph: np.ndarray) -> np.ndarray:
-    """Webster's y for each stage that is shared out: the largest of the streams that it alone serves.
+    """Webster's y for each stage that is timed: the largest of the streams that it alone serves.
 
     If that starves a stream of several stages, they are raised by the least total that serves it.
     """
@@ -35,7 +37,7 @@ def least_greens_s(junction: Junction, settings: SignalSettings) -> np.ndarray:
 
 
 def working_cycle_s(junction: Junction, y: np.ndarray, settings: SignalSettings) -> float:
-    """Webster's cycle, lengthened so that least greens take nothing from the other stages.
+    """Webster's cycle, lengthened where least greens would take too much from the other stages.
 
     Where it is too long, or there is none, the signal runs at the longest cycle allowed.
     """
@@ -48,8 +50,8 @@ def working_cycle_s(junction: Junction, y: np.ndarray, settings: SignalSettings)
             remedy="raise longest_cycle_s, or lower least_green_s",
         )
     cycle_s = webster_cycle_s(lost_s, total)
-    if total > 0 and cycle_s < settings.longest_cycle_s:
-        share = (1 - lost_s / cycle_s) * y / total
+    if cycle_s < settings.longest_cycle_s:
+        share = y / max(total / (1 - lost_s / cycle_s), CROWDED)
         for count in range(1, len(y) + 1):
             held = np.argsort(share / least_s)[:count]
             rest = 1 - share.sum() + share[held].sum()
