@@ -75,7 +75,7 @@ def routes_page(
     )
 
 
-def _colour(line: int) -> tuple[float, ...]:
+def _colour(line: int) -> tuple[float, float, float, float]:
     return _COLOURS[line % len(_COLOURS)]
 
 
@@ -108,11 +108,15 @@ def _map(instance: Instance, places: np.ndarray, routes: list[np.ndarray], note:
             lane = np.array([laid[link] - (sharing[link] - 1) / 2 for link in route])
             laid.update(route)
             ends += (aside * lane[:, None] * apart)[:, None]
-            style = {"colors": [_colour(line)], "linewidths": width_pt, "label": f"{line + 1}"}
-            axes.add_collection(LineCollection(list(ends), **style))
+            axes.add_collection(
+                LineCollection(
+                    list(ends), color=_colour(line), linewidths=width_pt, label=f"{line + 1}"
+                )
+            )
         labelled = len(places) <= _MOST_LABELLED_NODES
         rims = np.where(instance.terminal, INK, GREY).tolist()
-        axes.scatter(*places.T, 170 if labelled else 12, "white", edgecolors=rims, zorder=3)
+        across, up = places.T
+        axes.scatter(across, up, s=170 if labelled else 12, c="white", edgecolors=rims, zorder=3)
         if labelled:
             for (x, y), node in zip(places, instance.ids, strict=True):
                 axes.text(x, y, short_label(node, 12), ha="center", va="center_baseline", size=7)

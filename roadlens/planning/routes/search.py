@@ -24,6 +24,8 @@ POPULATION, GENERATIONS, CROSSOVER = 4, 100, 0.1
 # Temperatures of the first and last walks, as shares of the travel time that falls to one stop.
 FIRST_HEAT, LAST_HEAT = 0.15, 0.015
 _STEPS_TO_GAUGE_SPEED = 10
+# Of the seconds allowed. The rest is slack for a last generation that runs slower than foreseen.
+_AIM = 0.98
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class _Pace:
 
     def spent(self) -> float:
         seconds, steps = self._budget.seconds, self._budget.steps
-        by_clock = (time.perf_counter() - self._began) / seconds if seconds else 0.0
+        by_clock = (time.perf_counter() - self._began) / (seconds * _AIM) if seconds else 0.0
         return max(by_clock, self.steps / steps if steps else 0.0)
 
     def next_walks(self, count: int) -> int:
