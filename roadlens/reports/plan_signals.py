@@ -18,6 +18,7 @@ _COLUMNS = {
     "junction": ("Junction", ""),
     "status": ("Status", ""),
     "stream": ("Stream", ""),
+    "road": ("Road", ""),
     "stage": ("Stage", ""),
     "streams": ("Green for", ""),
     "direction": ("Direction", ""),
@@ -96,7 +97,7 @@ def _junction(design: SignalDesign, k: int) -> Section:
         [
             stage_diagram(junction, design.greens_s[k], caption),
             _table(stages, "The base greens are assumed." if junction.assumed else ""),
-            _table(streams),
+            _table(streams if any(junction.roads) else streams.drop(columns="road")),
         ],
     )
 
@@ -121,6 +122,7 @@ def _network(timing: NetworkTiming) -> list[Block]:
             colour=saturation,
             colour_label="Degree of saturation",
             colour_up_to=1.0,
+            highlight=approaches if approaches.size < len(saturation) / 20 else None,
             caption="Width shows flow under the new timings. Signals' approaches are coloured.",
         ),
         descent_chart(timing.convergence, hours["base"]),

@@ -159,15 +159,31 @@ def test_the_simulator_gets_the_timings_of_the_tables(name, tmp_path):
     assert prepared.unrouted.empty
 
 
-def test_compare_finds_less_delay_in_the_green_wave(tmp_path):
-    summary = run_plan_signals(EXAMPLES / "signals-arterial.yaml", out=tmp_path)
+WAVE = """
+arterial: {speed_kmh: 50}
+junctions:
+  A: {at_m: 0, flows_vph: {west: 600, north: 400}, stages: &two [[west], [north]]}
+  B: {at_m: 200, flows_vph: {west: 650, north: 400}, stages: *two}
+  C: {at_m: 400, flows_vph: {west: 550, north: 400}, stages: *two}
+"""
+
+
+def test_compare_finds_more_delay_with_the_green_wave_reversed(tmp_path):
+    (tmp_path / "wave.yaml").write_text(WAVE)
+    summary = run_plan_signals(tmp_path / "wave.yaml", out=tmp_path)
     base, retimed = (tmp_path / name for name in summary["scenarios"])
-    base.write_text(yaml.safe_dump(yaml.safe_load(base.read_text()) | {"duration_s": 600}))
-    run_compare(
-        base, [retimed], out=tmp_path / "compared", rule=StoppingRule(min_runs=2, max_runs=2)
-    )
-    table = pd.read_csv(tmp_path / "compared" / "differences.csv")
-    assert (table.loc[table["measure"].str.contains("delay"), "difference"] < 0).tolist() == [True]
+    traffic = yaml.safe_load(base.read_text())
+    assert {"from_link": "B-west-in", "vehicles_per_hour": 50} in traffic["flows"]
+    assert traffic["turns"]["C-west-in"] == {"C-east-out": 550, "exit": 100}
+    base.write_text(yaml.safe_dump(traffic | {"duration_s": 600, "warm_up_s": 100}))
+    plans = yaml.safe_load(retimed.read_text())["signals"]
+    offsets = {node: {"offset_s": -plan["offset_s"]} for node, plan in plans.items()}
+    other = retimed.with_name("reversed.yaml")
+    other.write_text(yaml.safe_dump({"base": "retimed.yaml", "signals": offsets}))
+    rule = StoppingRule(min_runs=2, max_runs=2)
+    run_compare(retimed, [other], out=tmp_path / "compared", rule=rule)
+    table = pd.read_csv(tmp_path / "compared" / "differences.csv", index_col="measure")
+    assert table.loc["delay_s", "difference"] > 3
 
 
 ONE = "junctions: {X: {flows_vph: {west: 500, north: 300}, stages: %s}}"

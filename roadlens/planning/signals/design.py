@@ -44,6 +44,7 @@ class SignalDesign:
             columns = {
                 "junction": junction.name,
                 "stream": junction.streams,
+                "road": junction.roads or "",
                 "flow_vph": flows,
                 "saturation_flow_vph": junction.saturation_vph,
                 "effective_green_s": shares * junction.cycle_s(greens_s),

@@ -23,6 +23,7 @@ class Junction:
     kept: np.ndarray  # stages for turns or pedestrians alone, which keep their length
     present_offset_s: float = 0.0
     assumed: bool = False  # no one gave the present greens
+    roads: tuple[str, ...] = ()  # the names of the streams' roads, on a network
 
     @property
     def between_s(self) -> np.ndarray:

@@ -186,6 +186,7 @@ def _site(
         kept,
         float(network.signals["offset_s"].iloc[signal] + lead_s),
         assumed or any(each.stages and each.stages[0].green_s is None for each in entries),
+        tuple(network.links["name"].iloc[links]),
     )
     at = {node_ids[node]: (turns["node"] == node).to_numpy() for node in nodes}
     stages = {name: [_names(network, turns[on], g[on]) for g in green] for name, on in at.items()}

@@ -59,7 +59,8 @@ class _Roads:
         self.lanes: Counter[tuple[int, str]] = Counter()
         self.link_lanes: dict[str, int] = {}
         arterial, one_lane = design.settings.arterial, design.settings.saturation_vph_per_lane
-        self.speed_kmh = (arterial and arterial.speed_kmh) or SPEED_KMH
+        self.speed_kmh = (arterial.speed_kmh if arterial else None) or SPEED_KMH
+        self.one_lane_vph = one_lane
         for k, (junction, own) in enumerate(zip(design.junctions, arms, strict=True)):
             for (start, _), saturation in zip(own, junction.saturation_vph, strict=True):
                 self.lanes[k, start] += max(round(saturation / one_lane), 1)
@@ -89,6 +90,7 @@ class _Roads:
                 "from_node": [nodes.index(self.ends[link][0]) for link in links],
                 "to_node": [nodes.index(self.ends[link][1]) for link in links],
                 "lanes": [self.link_lanes[link] for link in links],
+                "capacity_vph": [self.one_lane_vph * self.link_lanes[link] for link in links],
                 "free_speed_mps": self.speed_kmh / KMH_PER_MPS,
             },
             movements=[
