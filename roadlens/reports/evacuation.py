@@ -10,7 +10,16 @@ from roadlens.core.network import Network
 from roadlens.planning.evacuation.contraflow import Plan
 from roadlens.planning.evacuation.problem import HIGH, MEDIUM, Evacuation
 from roadlens.planning.evacuation.strategies import Strategies
-from roadlens.reports.charts import GREEN, GREY, INK, ORANGE, VERMILION, chart, to_block
+from roadlens.reports.charts import (
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    VERMILION,
+    chart,
+    short_label,
+    to_block,
+)
 from roadlens.reports.network_map import network_map
 from roadlens.reports.page import (
     Block,
@@ -86,8 +95,11 @@ def _progress(strategies: Strategies) -> Figure:
         left, right = figure.subplots(1, 2, sharex=True)
         for strategy, outcome in strategies.outcomes.items():
             time_min = outcome.timeline["time_min"]
-            left.plot(time_min, outcome.left + evacuation.cut_off.sum(), label=_TITLES[strategy])
-            right.plot(time_min, outcome.timeline["people_travelling"])
+            (line,) = left.plot(
+                time_min, outcome.left + evacuation.cut_off.sum(), label=_TITLES[strategy]
+            )
+            if time_min[1] <= 1:  # longer periods miss those who leave and arrive within one
+                right.plot(time_min, outcome.timeline["people_travelling"], color=line.get_color())
         free = strategies.outcomes["free"].timeline
         at_home = free["people_waiting"] + evacuation.cut_off.sum()
         left.plot(free["time_min"], at_home, ":", color=GREY, label="Yet to leave, if free")
@@ -148,7 +160,7 @@ def _about_plan(plan: Plan, orders: pd.DataFrame) -> list[Block]:
 def _mark_nodes(axes: Axes, drawn: Network, evacuation: Evacuation) -> None:
     places = drawn.nodes[["x_m", "y_m"]].to_numpy()
     named, outside = len(places) <= _MOST_NAMED_NODES, ~evacuation.is_shelter
-    size = 190 if named else float(np.clip(6000 / len(places), 3, 25))
+    size = 190 if named else float(np.clip(40_000 / len(places), 12, 60))
     for chosen, label, colour in (
         (outside & (evacuation.zone == HIGH), "High danger", VERMILION),
         (outside & (evacuation.zone == MEDIUM), "Medium danger", ORANGE),
@@ -156,12 +168,20 @@ def _mark_nodes(axes: Axes, drawn: Network, evacuation: Evacuation) -> None:
     ):
         if chosen.any():
             style = {"color": "white", "edgecolors": colour, "linewidths": 2, "zorder": 3}
-            style = style if named else {"color": colour, "alpha": 0.4, "lw": 0, "zorder": 0.5}
+            style = style if named else {"color": colour, "alpha": 0.3, "lw": 0, "zorder": 0.5}
             axes.scatter(*places[chosen].T, s=size, label=label, rasterized=not named, **style)
     axes.scatter(
         *places[~outside].T, s=max(size, 70), marker="s", color=GREEN, zorder=4, label="Shelter"
     )
-    for (x_m, y_m), node in zip(places, drawn.nodes["node_id"], strict=True) if named else ():
-        if np.isfinite(x_m):
-            axes.text(x_m, y_m, node, ha="center", va="center", fontsize=7, zorder=5)
+    for row in np.flatnonzero((named | ~outside) & np.isfinite(places[:, 0])):
+        axes.annotate(
+            short_label(drawn.nodes["node_id"][row], 20),
+            places[row],
+            xytext=(0, 0 if outside[row] else 13),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=7 if outside[row] else 9,
+            zorder=5,
+        )
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, markerscale=0.7 if named else 1)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from roadlens.planning.evacuation.design_search import search
 from roadlens.planning.evacuation.outcome import Outcome
-from roadlens.planning.evacuation.problem import Evacuation, quickest_ways
+from roadlens.planning.evacuation.problem import Evacuation, links_along, quickest_ways
 from roadlens.planning.evacuation.program import (
     Design,
     Program,
@@ -17,9 +18,7 @@ from roadlens.planning.evacuation.program import (
     with_opposite,
 )
 
-# Sizes in flows, which are links times periods.
-_SOLVED_AT_ONCE, _MOST_FLOWS, _SKETCH_FLOWS = 4_000, 30_000, 1_200
-_FEWEST_PERIODS, _FEWEST_SKETCH_PERIODS = 12, 3
+_MOST_FLOWS, _FEWEST_PERIODS = 30_000, 12  # flows are links times periods
 _MOST_LINKS = 1_000  # beyond this, only the busiest links and the quickest routes are offered
 _LONGER = (1, 1.5, 2.5, 5, 10)  # horizons to try, where none is given
 
@@ -80,19 +79,19 @@ def plan_contraflow(evacuation: Evacuation, horizon_min: float, traffic: np.ndar
     deadline, opposite = time.monotonic() + settings.time_limit_s, opposite_links(evacuation)
     minutes, first_link = quickest_ways(evacuation)
     possible = evacuation.usable & np.isfinite(minutes[evacuation.head])
-    quickest = _along(evacuation, first_link, np.flatnonzero(evacuation.people))
+    quickest = links_along(evacuation, first_link, np.flatnonzero(evacuation.people))
     offered = possible
     if possible.sum() > _MOST_LINKS:
         busiest = np.argsort(-traffic * possible, kind="stable")[: _MOST_LINKS // 2]
         busiest = busiest[possible[busiest]]
-        offered = quickest | _along(evacuation, first_link, evacuation.head[busiest])
+        offered = quickest | links_along(evacuation, first_link, evacuation.head[busiest])
         offered[busiest] = True
     links = np.flatnonzero(offered)
     given = settings.horizon_min
     for horizon in [given] if given else [math.ceil(horizon_min * more) for more in _LONGER]:
         periods = min(horizon, max(_MOST_FLOWS // len(links), _FEWEST_PERIODS))
         program = Program(evacuation, links, opposite, periods, horizon / periods)
-        best = _search(program, Design(quickest, np.zeros_like(quickest)), deadline)
+        best = search(program, deadline)
         if best.cost < np.inf:
             return _plan(program, best, int(possible.sum()) - len(links))
         if time.monotonic() > deadline:
@@ -101,44 +100,6 @@ def plan_contraflow(evacuation: Evacuation, horizon_min: float, traffic: np.ndar
         f"none {'exists' if best.bound == np.inf else 'was found'} that shelters everyone within"
         f" {horizon:,} minutes; allow a longer horizon_min, or more reversals and splits"
     )
-
-
-def _along(evacuation: Evacuation, first_link: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """The links of the quickest routes from the nodes."""
-    taken = np.zeros(len(evacuation.tail), bool)
-    while len(links := first_link[nodes][first_link[nodes] >= 0]):
-        nodes = np.unique(evacuation.head[links[~taken[links]]])
-        taken[links] = True
-    return taken
-
-
-def _search(program: Program, quickest: Design, deadline: float) -> Solution:
-    """Branching on a large program finds plans slowly. So the design comes from a sketch with
-    long periods; the full program times its flows, and its relaxation gives the bound."""
-    gap = program.evacuation.settings.plan.gap
-
-    def left() -> float:
-        return deadline - time.monotonic()
-
-    if program.flow.size <= _SOLVED_AT_ONCE:
-        return program.solve(left(), gap=gap)
-    periods = min(max(_SKETCH_FLOWS // len(program.links), _FEWEST_SKETCH_PERIODS), program.periods)
-    sketch = replace(
-        program, periods=periods, step_min=program.step_min * program.periods / periods
-    )
-    drawn = sketch.solve(left() / 4, gap=gap / 5)
-    if drawn.bound == np.inf:
-        return drawn._replace(bound=0.0)  # which proves nothing about the full program
-    design = sketch.design_of(drawn) if drawn.cost < np.inf else quickest
-    best = program.solve(left(), design=design)
-    if best.cost == np.inf and not program.evacuation.settings.plan.horizon_min:
-        return best._replace(bound=0.0)  # a longer horizon is the quicker cure
-    bound = program.solve(left(), whole=False).bound
-    if bound < (1 - gap) * best.cost and left() > 1:
-        branched = program.solve(left(), gap=gap)
-        best = min(best, branched, key=lambda solution: solution.cost)
-        bound = max(bound, branched.bound)
-    return best._replace(bound=bound)
 
 
 def _plan(program: Program, best: Solution, links_left_out: int) -> Plan:

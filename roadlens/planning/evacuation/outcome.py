@@ -37,7 +37,7 @@ class Outcome:
 
 
 def timeline_of(rows: np.ndarray, step_min: float, people_per_vehicle: float) -> pd.DataFrame:
-    """`rows` has the vehicles waiting, travelling and sheltered at the start and after each step."""
+    """`rows` has the vehicles waiting, travelling and sheltered at first and after each step."""
     columns = ["people_waiting", "people_travelling", "people_sheltered"]
     table = pd.DataFrame(np.maximum(rows, 0) * people_per_vehicle, columns=columns)
     table.insert(0, "time_min", np.round(np.arange(len(rows)) * step_min, 6))

@@ -93,6 +93,15 @@ def quickest_ways(evacuation: Evacuation) -> tuple[np.ndarray, np.ndarray]:
     return minutes[:nodes], np.r_[choices.link, -1][first[:nodes]]
 
 
+def links_along(evacuation: Evacuation, first_link: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """A mask of the links that lead from the nodes to shelters, given each node's first link."""
+    taken = np.zeros(len(evacuation.tail), bool)
+    while len(links := first_link[nodes][first_link[nodes] >= 0]):
+        nodes = np.unique(evacuation.head[links[~taken[links]]])
+        taken[links] = True
+    return taken
+
+
 def evacuation_of(
     network: Network, settings: EvacuationSettings, people: np.ndarray | None = None
 ) -> Evacuation:

@@ -75,7 +75,13 @@ class Program:
         self.cost, self.rows = self._costs(), self._constraints()
 
     def solve(
-        self, seconds: float, *, gap: float = 0.0, design: Design | None = None, whole: bool = True
+        self,
+        seconds: float,
+        *,
+        gap: float = 0.0,
+        design: Design | None = None,
+        whole: bool = True,
+        most_nodes: int | None = None,
     ) -> Solution:
         """With a `design`, or without `whole` numbers, it is a linear program."""
         lower, upper, integer = np.zeros(self.size), np.full(self.size, np.inf), np.zeros(self.size)
@@ -91,7 +97,11 @@ class Program:
             constraints=self.rows,
             integrality=integer,
             bounds=Bounds(lower, upper),
-            options={"time_limit": max(seconds, 0.01), "mip_rel_gap": gap},
+            options={
+                "time_limit": max(seconds, 0.01),
+                "mip_rel_gap": gap,
+                "node_limit": most_nodes,
+            },
         )
         if found.x is None or (found.status != 0 and not integer.any()):
             return Solution(np.inf, np.inf if found.status == 2 else 0.0, np.zeros(0))
@@ -102,9 +112,15 @@ class Program:
         used, widened = np.zeros((2, len(self.opposite)), bool)
         peak = self._in_window(solution.values[self.flow]).max(axis=1)
         used[self.links] = (peak > _TRACE) & (solution.values[self.used] > 0.5)
-        needed = peak > self._limits(self.links) + _TRACE
+        needed = self.overflow(solution)[self.links] > 0
         widened[self.links] = needed & (solution.values[self.widened] > 0.5)
         return Design(used, widened)
+
+    def overflow(self, solution: Solution) -> np.ndarray:
+        """For each link, the vehicles that its own lanes could not have carried."""
+        beyond = self._in_window(solution.values[self.flow]) - self._limits(self.links)[:, None]
+        total = np.where(beyond > _TRACE, beyond, 0.0).sum(axis=1) / self.window
+        return np.bincount(self.links, total, len(self.opposite))
 
     def departures(self, solution: Solution) -> np.ndarray:
         """Vehicles, [origin, period]."""
