@@ -63,7 +63,7 @@ def signals_page(
     if timing:
         sections.append(Section("Network", _network(timing)))
     if plan := design.coordination:
-        blocks = [time_space_diagram(design, plan), _table(design.band_table)]
+        blocks: list[Block] = [time_space_diagram(design, plan), _table(design.band_table)]
         sections.append(Section("Arterial", blocks))
     return Page(
         "Signal timings",

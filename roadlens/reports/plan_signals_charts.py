@@ -75,7 +75,7 @@ def descent_chart(convergence: pd.DataFrame, base_hours: float) -> Figure:
         low, last = convergence["vehicle_hours"].min(), convergence["vehicle_hours"].iloc[-1]
         if convergence["vehicle_hours"].max() > (top := 1.3 * max(base_hours, last)):
             axes.set_ylim(0.97 * min(low, base_hours), top)
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.locator_params("x", integer=True)
         axes.set(xlabel="Iteration", ylabel="Vehicle-hours")
         axes.legend()
         return to_block(figure, "The local policy's flows are at equilibrium only at its end.")

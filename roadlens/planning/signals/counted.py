@@ -48,7 +48,7 @@ def present_stages(entry: JunctionEntry, settings: SignalSettings) -> list[Stage
     """Without today's greens, each stage is given the same."""
     usual_s = max(CYCLE_S_PER_STAGE - settings.amber_s - settings.all_red_s, settings.least_green_s)
     usual = {"green_s": usual_s, "amber_s": settings.amber_s, "all_red_s": settings.all_red_s}
-    return [Stage(**usual | stage.model_dump(exclude_none=True)) for stage in entry.stages]
+    return [Stage.model_validate(usual | s.model_dump(exclude_none=True)) for s in entry.stages]
 
 
 def counted_junction(name: str, entry: JunctionEntry, settings: SignalSettings) -> Junction:
@@ -63,7 +63,7 @@ def counted_junction(name: str, entry: JunctionEntry, settings: SignalSettings) 
         cause = f"junction '{name}' never gives green to '{stream}'"
         raise InputError(cause, remedy="add it to a stage")
     serves = np.array([[stream in stage.green for stream in streams] for stage in stages])
-    kept, assumed = ~serves.any(axis=1), entry.stages[0].green_s is None
+    kept, assumed = serves.sum(axis=1) == 0, entry.stages[0].green_s is None
     if kept.any() and assumed:
         raise InputError(
             f"junction '{name}' has a stage for no traffic, whose length cannot come from flows",

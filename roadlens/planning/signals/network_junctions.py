@@ -198,7 +198,7 @@ def _site(
 def _served(green: np.ndarray, own: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     """An approach flows while its way ahead has green; without one, while all its turns have."""
     main = green[:, own & ahead if (own & ahead).any() else own]
-    return main.all(axis=1) if main.all(axis=1).any() else main.any(axis=1)
+    return np.asarray(main.all(axis=1) if main.all(axis=1).any() else main.any(axis=1))
 
 
 def _saturation_vph(links: pd.DataFrame, given: dict[str, float], one_lane: float) -> np.ndarray:
