@@ -23,7 +23,7 @@ _NODES = (
 _LINKS = (
     Column("from", "text", ("from_node", "from_node_id")),
     Column("to", "text", ("to_node", "to_node_id")),
-    Column("travel_time_s", aliases=("time",), default_unit="min"),
+    Column("travel_time_min", aliases=("time",), default_unit="min"),
 )
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _TABLE_ENDINGS = r"(txt|csv|tsv|xlsx|parquet)(\.gz)?"
@@ -56,10 +56,10 @@ def read_instance(files: InstanceFiles) -> tuple[Instance, Network, list[str]]:
     nodes, links = read_table(files.nodes, _NODES), read_table(files.links, _LINKS)
     ids = _ids(nodes)
     start, end = (_rows(links, column, ids) for column in ("from", "to"))
-    time_s = links.frame["travel_time_s"].to_numpy()
+    time_s = 60 * links.frame["travel_time_min"].to_numpy()
     if (wrong := (time_s <= 0) | np.isinf(time_s)).any():
         row = int(wrong.argmax())
-        raise links.error(row, "travel_time_s", "A link must take some time.", "Correct it.")
+        raise links.error(row, "travel_time_min", "A link must take some time.", "Correct it.")
     with naming_file(files.links):
         network = make_network(
             {"node_id": ids, **_places(nodes.frame)},
