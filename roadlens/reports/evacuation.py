@@ -1,6 +1,7 @@
 """The report of `roadlens plan evacuation`."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -167,11 +168,29 @@ def _mark_nodes(axes: Axes, drawn: Network, evacuation: Evacuation) -> None:
         (outside & (evacuation.zone > MEDIUM) & named, "Safe", GREY),
     ):
         if chosen.any():
-            style = {"color": "white", "edgecolors": colour, "linewidths": 2, "zorder": 3}
+            style: dict[str, Any] = {
+                "color": "white",
+                "edgecolors": colour,
+                "linewidths": 2,
+                "zorder": 3,
+            }
             style = style if named else {"color": colour, "alpha": 0.3, "lw": 0, "zorder": 0.5}
-            axes.scatter(*places[chosen].T, s=size, label=label, rasterized=not named, **style)
+            axes.scatter(
+                places[chosen, 0],
+                places[chosen, 1],
+                s=size,
+                label=label,
+                rasterized=not named,
+                **style,
+            )
     axes.scatter(
-        *places[~outside].T, s=max(size, 70), marker="s", color=GREEN, zorder=4, label="Shelter"
+        places[~outside, 0],
+        places[~outside, 1],
+        s=max(size, 70),
+        marker="s",
+        color=GREEN,
+        zorder=4,
+        label="Shelter",
     )
     for row in np.flatnonzero((named | ~outside) & np.isfinite(places[:, 0])):
         axes.annotate(

@@ -8,4 +8,4 @@ danger:
 departure_window_min: 60
 deadline_min: 75
 route_choice: {reacts_to_congestion: true}
-plan: {max_reversals: 6, max_splits: 4, time_limit_s: 60}
+plan: {max_reversals: 6, max_splits: 4, gap: 0.05}
