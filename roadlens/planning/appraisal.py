@@ -157,4 +157,5 @@ def _dea(
         for name, mix in zip(sides["input"], shares[unit] @ x, strict=False)
     ]
     targets = pd.DataFrame(rows, columns=["alternative", "input", "value", "target"])
+    targets["target"] = [float(f"{each:.9g}") for each in targets["target"]]
     return efficiency, [", ".join(names[row > 0]) for row in shares], targets

@@ -196,8 +196,8 @@ def _search_blocks(plan: StreetPlan) -> list[Block]:
     text = (
         f"{how} {plan.solved:,} were solved, and {plan.cut_off:,} dropped for cutting off a trip or"
         f" a junction. The finalists were solved again, which moved their times by up to"
-        f" {plan.search_error / today:.3%}. The tables show the new times, good to about"
-        f" {plan.layouts['time_error'].max() / today:.0e} of today's. Signals {signals}, and giving"
+        f" {plan.search_error / today:.3%}. The tables show the new times, good to within about"
+        f" {max(plan.layouts['time_error'].max() / today, 1e-5):.3%}. Signals {signals}, and giving"
         " way costs none."
     )
     with chart(2.4) as figure:

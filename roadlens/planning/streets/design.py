@@ -39,7 +39,8 @@ class StreetPlan:
 
     @property
     def quickest(self) -> str:
-        return next(iter(self.front))
+        saved = self.layouts["time_saved_percent"].to_numpy()
+        return list(self.front)[saved.argmax()] if saved.max() > 0 else TODAY
 
     @property
     def first_ranked(self) -> str:

@@ -14,8 +14,6 @@ from roadlens.simulation.micro.roadway_building.signal_plans import (
 )
 
 LOST_S = 8.0
-# Timing and routing in turn need not settle, so every layout gets the same number of rounds.
-ROUNDS = 3
 
 
 class Retiming:

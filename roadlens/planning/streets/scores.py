@@ -84,9 +84,8 @@ class Scores:
             assert loose is not None
             tight = self._traffic.solve(lanes, TIGHT_GAP, loose.paths)
             assert tight is not None
-        error = (
-            abs(tight.time - loose.time) + ERROR_PER_GAP * max(tight.gap, TIGHT_GAP) * tight.time
-        )
+        margin = ERROR_PER_GAP * max(tight.gap, TIGHT_GAP) * tight.time
+        error = abs(tight.time - loose.time) + margin + tight.unsettled
         score = self._score(layout, tight)
         return Finalist(layout, score, error, tight.gap, tight.flow, tight.saturation)
 

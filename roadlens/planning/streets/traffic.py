@@ -1,6 +1,7 @@
 """The equilibrium of any layout, on one graph in which links are opened, closed and widened."""
 
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from roadlens.core.errors import InputError
 from roadlens.core.network import Network
 from roadlens.core.routing import Graph, graph_of_arcs, new_tree, routing_graph, shortest_tree
 from roadlens.planning.streets.candidates import Candidates
-from roadlens.planning.streets.retiming import ROUNDS, Retiming
+from roadlens.planning.streets.retiming import Retiming
 from roadlens.simulation.assignment.delay import CAPACITY, arc_times
 from roadlens.simulation.assignment.equilibrium import user_equilibrium
 from roadlens.simulation.assignment.problem import (
@@ -25,12 +26,14 @@ from roadlens.simulation.assignment.problem import (
 from roadlens.simulation.assignment.solution import Paths
 
 MOST_ITERATIONS = 200
+MOST_ROUNDS = 60  # of timing signals and routing in turn, which need not settle
 Starts = tuple[Paths | None, ...]
 
 
 class Equilibrium(NamedTuple):
     time: float  # of all periods, in vehicle-hours; or vehicles times the file's unit of time
     gap: float
+    unsettled: float  # how far the last retimings of the signals still moved the time
     flow: np.ndarray  # [period, link]
     saturation: np.ndarray  # flow over capacity, in each link's busier period
     paths: Starts
@@ -81,24 +84,41 @@ class Traffic:
         has_way_on = np.bincount(arriving[is_open[onward]], minlength=self._links) > 0
         closed[0, arcs[has_way_on[turning]]] = np.inf
         delay[: self._links, CAPACITY] *= lanes.clip(1) / self._built
-        time, reached, flows, saturation, paths = 0.0, 0.0, [], [], []
-        for period, problem in enumerate(self._problems):
-            start, flow, timed = starts[period] if starts else None, None, delay
-            for _ in range(1 + ROUNDS if self._signals else 1):
-                if self._signals:
-                    timed = self._signals.timed(delay, is_open, flow)
-                changed = replace(problem, delay=timed, fixed_cost=closed)
-                solution = user_equilibrium(changed, gap, MOST_ITERATIONS, start)
-                if np.isinf(solution.pair_cost).any():
-                    return None
-                start, flow = solution.paths, solution.flow
-                reached = max(reached, solution.relative_gap)
-            time += self._per_hour * float(solution.flow @ arc_times(timed, solution.flow)[0])
-            capacity = timed[: self._links, CAPACITY]
-            flows.append(solution.flow[: self._links])
-            saturation.append(flows[-1] / np.where(is_open & (capacity > 0), capacity, np.nan))
-            paths.append(start)
-        return Equilibrium(time, reached, np.array(flows), np.max(saturation, axis=0), tuple(paths))
+        periods = []
+        for problem, start in zip_longest(self._problems, starts):
+            changed = replace(problem, delay=delay, fixed_cost=closed)
+            if (period := self._period(changed, is_open, gap, start)) is None:
+                return None
+            periods.append(period)
+        return Equilibrium(
+            sum(each.time for each in periods),
+            max(each.gap for each in periods),
+            sum(each.unsettled for each in periods),
+            np.vstack([each.flow for each in periods]),
+            np.max([each.saturation for each in periods], axis=0),
+            tuple(each.paths[0] for each in periods),
+        )
+
+    def _period(
+        self, problem: Problem, is_open: np.ndarray, gap: float, start: Paths | None
+    ) -> Equilibrium | None:
+        flow, timed, times, reached = None, problem, [], 0.0
+        for _ in range(MOST_ROUNDS if self._signals else 1):
+            if self._signals:
+                timed = replace(problem, delay=self._signals.timed(problem.delay, is_open, flow))
+            solution = user_equilibrium(timed, gap, MOST_ITERATIONS, start)
+            if np.isinf(solution.pair_cost).any():
+                return None
+            start, flow = solution.paths, solution.flow
+            reached = max(reached, solution.relative_gap)
+            times.append(self._per_hour * float(flow @ arc_times(timed.delay, flow)[0]))
+            # 0.1 % at the search's usual gap, and a millionth at the finalists'.
+            if len(times) > 2 and np.ptp(times[-3:]) <= 0.1 * gap**0.5 * times[-1]:
+                break
+        flow, capacity = solution.flow[: self._links], timed.delay[: self._links, CAPACITY]
+        saturation = flow / np.where(is_open & (capacity > 0), capacity, np.nan)
+        unsettled = float(np.ptp(times[-3:]))
+        return Equilibrium(times[-1], reached, unsettled, flow[None], saturation, (start,))
 
 
 def _graph(network: Network, zone_nodes: np.ndarray) -> tuple[Graph, np.ndarray, np.ndarray]:
