@@ -137,6 +137,7 @@ def _change_map(plan: StreetPlan, network: Network, name: str) -> Figure:
     points = np.vstack(lines) if len(shapes) > 400 else shapes.points
     low, high = points.min(axis=0), points.max(axis=0)
     margin = (0.2 if len(shapes) > 400 else 0.06) * max(*(high - low), 1.0)
+    margin = max(margin, 0.03 * np.ptp(shapes.points, axis=0).max())
     low, high = low - margin, high + margin
     with chart(float(np.clip(9 * (high - low)[1] / (high - low)[0], 3, 8))) as figure:
         axes = figure.subplots()
@@ -177,7 +178,7 @@ def _front_chart(plan: StreetPlan) -> Figure:
             figure.colorbar(dots, ax=axes, label=words[1], ticks=MaxNLocator(integer=True))
             axes.axhline(0, color=GREY, lw=0.8)
             axes.set(xlabel=words[0], ylabel="Travel time saved, %")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
             for name in dict.fromkeys([TODAY, plan.quickest, plan.first_ranked]):
                 place = tuple(table.loc[name, [across, "time_saved_percent"]])
                 axes.scatter(*place, s=90, facecolors="none", edgecolors=INK)

@@ -100,10 +100,14 @@ def plan_streets(
 def _layouts(candidates: Candidates, front: dict[str, Finalist]) -> pd.DataFrame:
     today, network, rows = front[TODAY], candidates.network, []
     length = network.links["length_m"].fillna(0).to_numpy() / (1000 if network.units_known else 1)
+    level = next(iter(front.values()))
     for name, each in front.items():
         # A difference within the error is none, here and in the ranking.
         real = abs(today.score.time - each.score.time) > today.error + each.error
-        time = each.score.time if real else today.score.time
+        if each.score.time - level.score.time > each.error + level.error:
+            level = each
+        apart = abs(today.score.time - level.score.time) > today.error + level.error
+        time = (level if apart else each).score.time if real else today.score.time
         rows.append(
             {
                 "layout": name,
