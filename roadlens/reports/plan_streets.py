@@ -141,7 +141,7 @@ def _change_map(plan: StreetPlan, network: Network, name: str) -> Figure:
     low, high = low - margin, high + margin
     with chart(float(np.clip(9 * (high - low)[1] / (high - low)[0], 3, 8))) as figure:
         axes = figure.subplots()
-        roads = [shapes[k] for k in np.flatnonzero(network.links["motor"])]
+        roads = [shapes[k] for k in np.flatnonzero(network.links["motor"]).tolist()]
         axes.add_collection(
             LineCollection(roads, colors="#c3cbd3", linewidths=1.2, rasterized=len(roads) > 1500)
         )

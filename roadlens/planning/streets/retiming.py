@@ -54,7 +54,7 @@ class Retiming:
         cycle_s = np.clip(
             [webster_cycle_s(LOST_S, each) for each in total], SHORTEST_CYCLE_S, LONGEST_CYCLE_S
         )
-        shared = ratios.all(axis=1)[stage // 2]
+        shared = ratios.min(axis=1)[stage // 2] > 0
         rows, stage, junction = rows[shared], stage[shared], stage[shared] // 2
         usable_s = cycle_s[junction] - LOST_S
         green_s = usable_s * ratio[stage] / total[junction]
