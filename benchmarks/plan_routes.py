@@ -32,7 +32,7 @@ def main(shared: Path, seconds: float) -> None:
             print(
                 f"{name:8}  {minutes:7.3f}  {target:6.2f}  {published:9.2f}"
                 f"  {summary['route_time_min']:10,.0f}  {summary['compute_seconds']:7.1f}"
-                f"  {summary['steps']:11,}",
+                f"  {summary['evaluations']:11,}",
                 flush=True,
             )
 

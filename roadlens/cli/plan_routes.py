@@ -9,7 +9,7 @@ from roadlens.cli.display import show_outcome
 from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
 
 SECONDS = "Search for this long."
-STEPS = "Evaluate this many route sets. Without --seconds, a seed then fixes the result."
+EVALUATIONS = "How many route sets to try. Without --seconds, a seed then fixes the result."
 
 
 def routes(
@@ -21,9 +21,9 @@ def routes(
     min_nodes: Annotated[int, Option(min=2, metavar="A", help="The fewest nodes of a route.")],
     max_nodes: Annotated[int, Option(min=2, metavar="B", help="The most nodes of a route.")],
     seconds: Annotated[
-        float | None, Option(metavar="S", help=SECONDS, show_default="30, without --steps")
+        float | None, Option(metavar="S", help=SECONDS, show_default="30, without --evaluations")
     ] = None,
-    steps: Annotated[int | None, Option(min=1, metavar="N", help=STEPS)] = None,
+    evaluations: Annotated[int | None, Option(min=1, metavar="N", help=EVALUATIONS)] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="Of the search.")] = 0,
     export: Export = None,
     out: Out = DEFAULT_OUT,
@@ -41,7 +41,7 @@ def routes(
             min_nodes=min_nodes,
             max_nodes=max_nodes,
             seconds=seconds,
-            steps=steps,
+            evaluations=evaluations,
             seed=seed,
             exports=export or (),
         )

@@ -25,16 +25,17 @@ def run_plan_routes(
     min_nodes: int,
     max_nodes: int,
     seconds: float | None = None,
-    steps: int | None = None,
+    evaluations: int | None = None,
     seed: int = 0,
     exports: Sequence[str] = (),
 ) -> dict[str, Any]:
-    for flag, amount in (("--seconds", seconds), ("--steps", steps)):
+    for flag, amount in (("--seconds", seconds), ("--evaluations", evaluations)):
         if amount is not None and not 0 < amount < math.inf:
             raise InputError(f"{amount:g} is no budget", place=flag, remedy="give more than 0")
     limits = Limits(routes, min_nodes, max_nodes)
-    budget = Budget(seconds or (None if steps else DEFAULT_SECONDS), steps)
-    files, settings = instance_files(folder), vars(limits) | vars(budget) | {"seed": seed}
+    budget = Budget(seconds or (None if evaluations else DEFAULT_SECONDS), evaluations)
+    files = instance_files(folder)
+    settings = vars(limits) | {"seconds": budget.seconds, "evaluations": evaluations, "seed": seed}
     with result_folder(
         out, command="plan routes", inputs=files, settings=settings, exports=exports
     ) as result:
@@ -67,7 +68,7 @@ def run_plan_routes(
             "route_time_min": lines["time_min"].sum(),
             "transfer_shares": shares,
             "trips": trips,
-            "steps": found.steps,
+            "evaluations": found.steps,
             "warnings": warnings,
         }
     return result.summary

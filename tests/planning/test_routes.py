@@ -122,7 +122,7 @@ def test_what_is_impossible_on_a_star_is_refused(limits, terminal, words):
 
 def test_the_example(tmp_path):
     limits = Limits(4, 3, 7)
-    summary = run_plan_routes(EXAMPLE, out=tmp_path, steps=20_000, **vars(limits))
+    summary = run_plan_routes(EXAMPLE, out=tmp_path, evaluations=20_000, **vars(limits))
     instance, _, warnings = read_instance(instance_files(EXAMPLE))
     lines = pd.read_csv(tmp_path / "routes.csv")["nodes"]
     routes = [np.array(line.split("-"), int) - 1 for line in lines]

@@ -124,7 +124,7 @@ def design_routes(instance: Instance, limits: Limits, budget: Budget, seed: int 
     best, history = _evolved(space, pace, random)
     if not history:
         raise InputError(
-            f"no valid route set was found in {pace.steps:,} steps, and there may be none",
+            f"no valid route set was found in {pace.steps:,} evaluations, and there may be none",
             remedy="allow more routes, a wider range of nodes, more terminals or a longer search",
         )
     routes = [row[: row[-1]] for row in space.rows(best)]

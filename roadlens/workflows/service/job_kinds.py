@@ -366,7 +366,7 @@ class PlanRoutesJob(_Tables):
     min_nodes: int = Field(ge=2, le=1000)
     max_nodes: int = Field(ge=2, le=1000)
     seconds: float | None = Field(None, gt=0)
-    steps: int | None = Field(None, ge=1, le=10**12)
+    evaluations: int | None = Field(None, ge=1, le=10**12)
     seed: Seed | None = None
 
 
