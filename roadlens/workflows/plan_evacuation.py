@@ -116,7 +116,7 @@ def _write_scenarios(result: Result, evacuation: Evacuation, plan: Plan) -> list
         "duration_s": 60 * max(settings.deadline_min, len(shares)),
         "warm_up_s": 0,
         "until_empty": True,
-        "links": {link: {"closed": True} for link in settings.roads.closed},
+        "links": {link: {"closed": True} for link in settings.closed_links},
     }
     design = {"name": "Contraflow", "links": lane_changes(network, lanes)}
     return write_plan_scenarios(result, network, demand, {"contraflow": design}, base)

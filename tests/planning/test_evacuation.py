@@ -135,6 +135,16 @@ def test_many_short_links_take_their_true_time():
     assert found.outcomes["planned"].clearance_min == 6
 
 
+def test_a_plan_that_passes_by_the_nearest_shelter_takes_its_true_time():
+    # The near shelter is a minute away, and too small. The far one is 100 links of 6 s away.
+    street = [(k, k + 1, 0.1, 6000) for k in range(100)]
+    roads = [(0, 101, 1, 6000), *street, *((b, a, *rest) for a, b, *rest in street)]
+    found = compare_strategies(case(roads, {0: 50}, {101: 30, 100: None}, plan={"gap": 0}))
+    planned = found.outcomes["planned"]
+    assert planned.clearance_min == 1 + 10
+    assert planned.unsheltered_at(10) == pytest.approx(20)
+
+
 def test_drivers_who_react_take_the_longer_road():
     roads, keys = [(0, 1, 2, 600), (0, 1, 8, 600)], {"departure_window_min": 30}
     blind = evacuate_freely(case(roads, {0: 1000}, [1], **keys))
@@ -150,6 +160,14 @@ def test_the_plan_keeps_to_a_shelters_room_and_the_free_run_warns():
     found = compare_strategies(case(roads, {0: 100}, {1: 30, 2: None}))
     assert found.outcomes["planned"].arrived[1:] == pytest.approx([30, 70])
     assert "Free: shelter '1' gets 100 people, and has room for 30." in found.warnings
+
+
+def test_nobody_takes_a_closed_link():
+    roads = [(0, 1, 1, 6000), (0, 1, 9, 6000)]
+    for outcome in compare_strategies(
+        case(roads, {0: 10}, [1], closed_links=[0])
+    ).outcomes.values():
+        assert outcome.entered == pytest.approx([0, 10])
 
 
 def test_free_drivers_obey_a_turn_ban():

@@ -108,7 +108,7 @@ def evacuation_of(
     """`people` has a number for each node, where the settings name a file."""
     links, nodes = network.links, len(network.nodes)
     is_open = links["motor"].to_numpy().copy()
-    is_open[network.link_rows(settings.roads.closed)] = False
+    is_open[network.link_rows(settings.closed_links)] = False
     network.link_rows(settings.plan.never_reverse)
     _check_links(network, is_open)
     shelters, room = network.node_rows(settings.shelters), np.full(nodes, np.inf)
@@ -163,7 +163,7 @@ def _check_links(network: Network, is_open: np.ndarray) -> None:
         if len(wrong := links.loc[lacking & is_open, "link_id"]):
             raise InputError(
                 f"link '{wrong.iloc[0]}' has no {what}",
-                remedy="give it in the network, or list the link as closed",
+                remedy="give it in the network, or list it under closed_links",
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.linalg import spsolve
 
 from roadlens.planning.evacuation.outcome import Outcome, timeline_of
 from roadlens.planning.evacuation.problem import HIGH, MEDIUM, Evacuation, quickest_ways
@@ -131,9 +132,11 @@ class Program:
         e, flow = self.evacuation, solution.values[self.flow].clip(0)
         widened = self.design_of(solution).widened
         entered = flow.cumsum(axis=1)
-        gone, ends = _delayed(entered, self.lag), e.is_shelter[self.head]
+        ends = e.is_shelter[self.head]
         waiting = e.vehicles.sum() - solution.values[self.leaving].sum(axis=0).cumsum()
-        rows = np.c_[waiting, (entered - gone).sum(axis=0), gone[ends].sum(axis=0)]
+        sheltered = self._arrivals(flow).cumsum()
+        waiting = np.pad(waiting, (0, len(sheltered) - self.periods), "edge")
+        rows = np.c_[waiting, e.vehicles.sum() - waiting - sheltered, sheltered]
         rows, per_vehicle = np.r_[[[e.vehicles.sum(), 0, 0]], rows], e.settings.people_per_vehicle
         held = self._in_window(flow)
         limit = self._limits(self.links) + self._gains() * widened[self.links]
@@ -152,6 +155,28 @@ class Program:
             with_opposite(e.capacity_vpm, self.opposite, widened),
             with_opposite(e.storage, self.opposite, widened),
         )
+
+    def _arrivals(self, flow: np.ndarray) -> np.ndarray:
+        """Vehicles that reach a shelter in each period, which may lie beyond the horizon.
+
+        Off the quickest routes, the lags of short links round down time after time. What a
+        cohort owes for that travels on with it, and is added where it arrives.
+        """
+        link, period = np.nonzero(flow > _TRACE)
+        vehicles, due = flow[link, period], period + self.lag[link]
+        start, end = self.tail[link] * self.periods + period, self.head[link] * self.periods + due
+        ends, cells = self.evacuation.is_shelter[self.head[link]], self.splits.size * self.periods
+        owed = (self.time_min / self.step_min - self.lag)[link]
+        leaving = np.bincount(start, vehicles, cells)
+        goes_on = ~ends & (due < self.periods)
+        goes_on[goes_on] = leaving[end[goes_on]] > 0
+        share = vehicles[goes_on] / leaving[end[goes_on]]
+        mixing = sparse.csc_array((share, (end[goes_on], start[goes_on])), (cells, cells))
+        # The slight loss on each link keeps the system regular, whatever loops the flows have.
+        system = sparse.eye_array(cells, format="csc") - (1 - 1e-9) * mixing
+        carried = spsolve(system, np.bincount(end[goes_on], share * owed[goes_on], cells))
+        late = np.round(carried[start] + owed - 1e-6).astype(int).clip(0)
+        return np.bincount((due + late)[ends], vehicles[ends], self.periods)
 
     def _lags(self) -> np.ndarray:
         """Whole periods on each link. Rounding the time still to go, and not each link's own,

@@ -41,7 +41,6 @@ class Roads(Settings):
     storage_min: float | None = Field(default=None, gt=0)
     load_alpha: float = Field(default=0.15, ge=0, le=100)
     load_beta: float = Field(default=4.0, ge=0, le=10)
-    closed: Ids = ()
 
 
 class RouteChoice(Settings):
@@ -74,6 +73,7 @@ class EvacuationSettings(Settings):
     departure_window_min: Minutes
     departure_share_of_window: float = Field(default=0.8, gt=0, le=1)
     deadline_min: Minutes
+    closed_links: Ids = ()
     roads: Roads = Roads()
     route_choice: RouteChoice = RouteChoice()
     plan: PlanSettings = PlanSettings()

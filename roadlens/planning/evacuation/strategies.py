@@ -86,6 +86,11 @@ def _about_plan(evacuation: Evacuation, plan: Plan) -> list[str]:
             f"The plan is timed in periods of {plan.step_min:.1f} min. Its times are no finer,"
             " and its gap holds for plans with these periods."
         )
+    if (plan.outcome.clearance_min or 0) > plan.horizon_min + 1e-6:
+        notes.append(
+            f"The plan overruns its horizon of {plan.horizon_min:,} min, because some of its"
+            " detours are made of links shorter than a period."
+        )
     if evacuation.obeys_turns:
         notes.append("The plan and the hybrid lift turn bans; the free evacuation obeys them.")
     return notes
