@@ -44,6 +44,14 @@ def loaded(lines, ways, demand, method=assign, **more):
 
 
 def test_the_example_of_spiess_and_florian():
+    """Worked by hand, backwards from B. Lines 1 to 4 come every 12, 12, 30 and 6 minutes.
+
+    A stop costs (1/2 + Σ f·c) / Σ f, over the lines whose onward time c is below that cost.
+    Y: lines 3 (c = 4) and 4 (10) give (1/2 + 4/30 + 10/6) / (1/30 + 1/6) = 11.5, split 1 : 5.
+    X: lines 3 (8) and 2 (6 + 11.5) give (1/2 + 8/30 + 17.5/12) / (1/30 + 1/12) = 267/14.
+    Line 2's riders stay aboard at X, since 17.5 is less than that, and change at Y.
+    A: lines 2 (7 + 17.5) and 1 (25) give (1/2 + 24.5/12 + 25/12) / (2/12) = 27.75, split 1 : 1.
+    """
     a, x, y, b = range(4)
     lines = [
         line([a, b], [25], 5),
@@ -55,7 +63,7 @@ def test_the_example_of_spiess_and_florian():
     assert minutes == pytest.approx(27.75)
     assert loading.load == pytest.approx([1 / 2, 1 / 2, 1 / 2, 0, 1 / 12, 5 / 12])
     assert loading.boardings.sum() - loading.riders == pytest.approx(0.5)
-    assert loaded(lines, walks(4), trips(4, x, b))[1] == pytest.approx(19.07, abs=0.005)
+    assert loaded(lines, walks(4), trips(4, x, b))[1] == pytest.approx(267 / 14)
     assert loaded(lines, walks(4), trips(4, y, b))[1] == pytest.approx(11.5)
     for limit_min, lost in ((27.7, 1), (27.8, 0)):
         assert loaded(lines, walks(4), trips(4, a, b), lost_after_min=limit_min)[0].slow == lost
