@@ -26,7 +26,7 @@ def streets(
         Path | None, Option(metavar="FILE", help="Trips in the peak hour: a list, matrix or TNTP.")
     ] = None,
     settings: Annotated[
-        Path | None, Option(metavar="FILE", help="YAML: the streets that may change, and weights.")
+        Path | None, Option(metavar="YAML", help="The streets that may change, and weights.")
     ] = None,
     method: Annotated[
         str | None, Option(metavar="NAME", help=METHODS, show_default="enumeration if few, or tabu")

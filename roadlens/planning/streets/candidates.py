@@ -87,14 +87,14 @@ def find_candidates(
         _check_listed(network, dict(zip(names, chains, strict=True)), opposite, kept)
     else:
         chains = _chains(network, opposite, _changeable(network, opposite) & ~kept, zone_nodes)
-        if len(chains) > settings.most_streets:
+        if len(chains) > settings.max_streets:
             notes.append(
-                f"Only the {settings.most_streets} busiest of {len(chains):,} streets may change."
-                " List the streets of your study under `streets`, or raise `most_streets`."
+                f"Only the {settings.max_streets} busiest of {len(chains):,} streets may change."
+                " List the streets of your study under `streets`, or raise `max_streets`."
             )
             both = flow + np.where(opposite >= 0, flow[opposite], 0)
             busiest = np.argsort([-both[chain].max() for chain in chains], kind="stable")
-            chains = [chains[k] for k in np.sort(busiest[: settings.most_streets])]
+            chains = [chains[k] for k in np.sort(busiest[: settings.max_streets])]
         names = [_name(network, chain) for chain in chains]
     if not chains:
         raise InputError("no street may change", remedy="list some under `streets` in --settings")

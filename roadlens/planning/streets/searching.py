@@ -137,7 +137,7 @@ def final_front(scores: Scores, settings: StreetSettings) -> tuple[list[Finalist
 
 
 def _slowest(scores: Scores, settings: StreetSettings) -> float:
-    return scores.today.score.time * (1 + settings.most_slowdown_percent / 100)
+    return scores.today.score.time * (1 + settings.max_slowdown_percent / 100)
 
 
 def _front(scores: Scores, keys: list[bytes], settings: StreetSettings) -> list[bytes]:

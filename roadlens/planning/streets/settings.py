@@ -60,7 +60,7 @@ class StreetSettings(BaseModel):
 
     streets: dict[str, StreetChoice] = Field(default_factory=dict)
     keep: tuple[str, ...] = ()  # link ids
-    most_streets: int = Field(default=60, ge=1)
+    max_streets: int = Field(default=60, ge=1)
     change: Literal["directions", "lanes"] = "lanes"
     closures: bool = True
     return_trips: bool = True
@@ -69,6 +69,6 @@ class StreetSettings(BaseModel):
     method: Method = "auto"
     evaluations: int = Field(default=20_000, ge=10, le=10_000_000)
     seed: int = Field(default=0, ge=0)
-    most_slowdown_percent: float = Field(default=10.0, ge=0)
+    max_slowdown_percent: float = Field(default=10.0, ge=0)
     weights: Weights = Weights()
     criteria: dict[str, Criterion] = Field(default_factory=dict)  # of a table of alternatives
