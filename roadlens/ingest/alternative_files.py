@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from roadlens.ingest.tables import Column, open_table
+from roadlens.ingest.tables import Column, header_key, open_table
 
 _NAMES = Column("alternative", "text", ("name", "option", "layout", "design", "scenario"))
 
@@ -26,6 +26,8 @@ def read_alternatives(path: Path, criteria: Sequence[str]) -> tuple[pd.DataFrame
                 f"Name its columns under `criteria`: {', '.join(filter(None, file.headers))}.",
             )
     first = Column("alternative", "text", (next(filter(None, file.headers)),))
+    if not file.has(_NAMES) and header_key(first.aliases[0]) in map(header_key, criteria):
+        raise file.source.error("The alternatives have no names.", "Add a column `alternative`.")
     table = file.read([_NAMES if file.has(_NAMES) else first, *columns])
     names = table.frame["alternative"].astype(str)
     if (twice := names.duplicated().to_numpy()).any():

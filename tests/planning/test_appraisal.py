@@ -61,6 +61,9 @@ def test_a_users_table_is_read_as_written(tmp_path):
     run_plan_streets(alternatives=table, settings=settings, out=tmp_path / "out")
     assert pd.read_csv(tmp_path / "out/dea_targets.csv")["target"].tolist() == [0.33, 0.462]
     assert "<b>" not in (tmp_path / "out/report.html").read_text()
+    table.write_text("Road_km,Served (people)\n1,2\n3,4\n")
+    with pytest.raises(InputError, match="have no names"):
+        run_plan_streets(alternatives=table, settings=settings, out=tmp_path / "out")
     settings.write_text("criteria: {price: {better: lower}}")
     with pytest.raises(InputError, match="no column for the criterion 'price'"):
         run_plan_streets(alternatives=table, settings=settings, out=tmp_path / "out")
