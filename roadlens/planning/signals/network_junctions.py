@@ -19,6 +19,7 @@ from roadlens.simulation.micro.roadway_building.lane_turns import STRAIGHT_RAD
 from roadlens.simulation.micro.roadway_building.lines import end_headings, wrapped
 from roadlens.simulation.micro.roadway_building.signal_plans import signalled_junctions
 from roadlens.simulation.micro.scenario import Scenario
+from roadlens.simulation.micro.signal_stages import stages_of
 
 # More than this for each lane means that the file gives capacities but no lanes, as TNTP does.
 MOST_VPH_PER_LANE = 2400.0
@@ -129,34 +130,12 @@ def _turns(roadway: Roadway) -> pd.DataFrame:
     return turns.assign(node=node, ahead=np.abs(angle) < STRAIGHT_RAD)
 
 
-def _stages(phases: pd.DataFrame, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Green by [stage, turn]; each stage's green, amber and all-red; and when the first begins."""
-    greens: list[np.ndarray] = []
-    times_s = [[0.0, 0.0, 0.0]]  # what comes before the first stage ends the last
-    for phase in phases[phases["duration_s"] > 0].itertuples():
-        letters = np.array(list(phase.state))[groups]
-        green = np.isin(letters, ["G", "g"])
-        clearing = greens and times_s[-1][1] and not (green & ~greens[-1]).any()
-        if "y" in letters:
-            times_s[-1][1] += phase.duration_s
-        elif not green.any() or (clearing and phase.duration_s <= times_s[-1][1] + 1):
-            times_s[-1][2] += phase.duration_s
-        elif greens and not sum(times_s[-1][1:]) and (green == greens[-1]).all():
-            times_s[-1][0] += phase.duration_s
-        else:
-            greens.append(green)
-            times_s.append([phase.duration_s, 0.0, 0.0])
-    table = np.array(times_s)
-    table[-1] += table[0]
-    return np.array(greens, bool).reshape(-1, len(groups)), table[1:], sum(times_s[0])
-
-
 def _site(
     network: Network, signal: int, turns: pd.DataFrame, assumed: bool, settings: SignalSettings
 ) -> Site | None:
     held, link = (turns["signal"] == signal).to_numpy(), turns["from_link"].to_numpy()
     phases = network.phases[network.phases["signal"] == signal]
-    shown, times_s, lead_s = _stages(phases, turns["signal_group"].to_numpy()[held])
+    shown, times_s, lead_s = stages_of(phases, turns["signal_group"].to_numpy()[held])
     green = np.ones((len(shown), len(turns)), bool)  # turns that it never holds are always green
     green[:, held] = shown
     links = np.unique(link[held & network.links["motor"].to_numpy()[link]])

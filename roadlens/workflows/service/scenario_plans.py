@@ -1,7 +1,5 @@
 """A roadway as an editor shows it: links, junctions and signal stages as they will be simulated."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field
@@ -11,6 +9,7 @@ from roadlens.core.network import Network
 from roadlens.core.units import KMH_PER_MPS
 from roadlens.simulation.micro.road_settings import SignalPlan, Stage
 from roadlens.simulation.micro.roadway import Roadway
+from roadlens.simulation.micro.signal_stages import stages_of
 
 Position = tuple[float, float]
 
@@ -110,23 +109,16 @@ def _stages(turns: pd.DataFrame, phases: pd.DataFrame) -> tuple[list[Stage], flo
 
     Turns that the signal never holds, as inside a junction of several nodes, have green throughout.
     """
-    is_free = (turns["signal"] < 0).to_numpy()
-    always = _green(turns, is_free)
-    stages: list[dict[str, Any]] = []
-    lead: dict[str, Any] = {"amber_s": 0.0, "all_red_s": 0.0}
-    for phase in phases[phases["duration_s"] > 0].itertuples():
-        letters = np.array(list(phase.state))[turns["signal_group"]]
-        letters[is_free] = "-"
-        green, last = _green(turns, np.isin(letters, ["G", "g"])), stages[-1] if stages else lead
-        if "y" in letters:
-            last["amber_s"] += phase.duration_s
-        elif not green or (last["amber_s"] and set(green) < set(last.get("green", ()))):
-            last["all_red_s"] += phase.duration_s
-        else:
-            stages.append(dict.fromkeys(lead, 0.0) | {"green": green, "green_s": phase.duration_s})
-    for key, duration_s in lead.items() if stages else ():
-        stages[-1][key] += duration_s
-    return [Stage(**s | {"green": s["green"] + always}) for s in stages], sum(lead.values())
+    held = (turns["signal"] >= 0).to_numpy()
+    shown, times_s, lead_s = stages_of(phases, turns["signal_group"].to_numpy()[held])
+    green = np.zeros((len(shown), len(turns)), bool)
+    green[:, held] = shown
+    always = _green(turns, ~held)
+    stages = [
+        Stage(green=(*_green(turns, on), *always), green_s=go_s, amber_s=amber_s, all_red_s=red_s)
+        for on, (go_s, amber_s, red_s) in zip(green, times_s.tolist(), strict=True)
+    ]
+    return stages, lead_s
 
 
 def _green(turns: pd.DataFrame, is_green: np.ndarray) -> list[str]:
