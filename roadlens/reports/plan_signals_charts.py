@@ -78,7 +78,9 @@ def descent_chart(convergence: pd.DataFrame, base_hours: float) -> Figure:
         axes.locator_params("x", integer=True)
         axes.set(xlabel="Iteration", ylabel="Vehicle-hours")
         axes.legend()
-        return to_block(figure, "The local policy's flows are at equilibrium only at its end.")
+        caption = "Before timings are rounded to seconds, so the totals above differ a little."
+        caption += " The local policy's flows are at equilibrium only at its end."
+        return to_block(figure, caption)
 
 
 def _draw_aspects(

@@ -9,6 +9,7 @@ from roadlens.core.errors import InputError
 from roadlens.planning.signals import webster
 from roadlens.planning.signals.bands import Progression, through_band, two_way_offsets_s
 from roadlens.planning.signals.counted import time_counted
+from roadlens.planning.signals.schematic import schematic
 from roadlens.planning.signals.settings import SignalSettings
 
 
@@ -170,3 +171,38 @@ def test_bandwidth_is_that_of_the_best_offsets_by_enumeration(seed):
     ways = two_ways(arrival_s, 2 * random.integers(9, 14, 3), start_s=2 * seed)
     best = max(min(widths(ways, (0, *rest), 40)) for rest in product(range(40), repeat=2))
     assert min(widths(ways, two_way_offsets_s(*ways, 40), 40)) == pytest.approx(best, abs=1e-4)
+
+
+def counted(flows_vph, stages, **keys):
+    junctions = {"A": {"flows_vph": flows_vph, "stages": stages}}
+    return time_counted(SignalSettings(junctions=junctions, **keys))
+
+
+def test_a_stream_that_is_never_stopped_leaves_the_timing_alone():
+    flows = {"west": 500, "north": 300}
+    plain = counted(flows, [["west"], ["north"]])
+    design = counted(flows | {"slip": 1500}, [["west", "slip"], ["north", "slip"]])
+    assert design.junction_table["flow_ratio"][0] == pytest.approx(800 / 1800)
+    assert design.greens_s[0].tolist() == plain.greens_s[0].tolist() == [25, 15]
+
+
+def test_an_overlap_raises_its_stages_in_proportion():
+    flows = {"a": 180, "b": 360, "c": 180, "both": 1080}
+    design = counted(flows, [["a", "both"], ["b", "both"], ["c"]])
+    y = webster.stage_ratios(design.junctions[0], design.flows_vph[0])
+    assert y == pytest.approx([0.2, 0.4, 0.1])
+
+
+@pytest.mark.parametrize(("on_left", "opposed"), [(False, "north"), (True, "south")])
+def test_the_turn_across_oncoming_traffic_is_named(on_left, opposed):
+    main = {"east": 900, "west > north": 200, "west > south": 200}
+    design = counted(main | {"north": 300}, [list(main), ["north"]], drives_on_left=on_left)
+    (warning,) = design.warnings
+    assert f"'west > {opposed}' gives way to 'east'" in warning
+    assert schematic(design).network.drives_on_left == on_left
+
+
+def test_crossing_streams_in_one_stage_are_named():
+    design = counted({"west": 500, "north": 300, "east": 400}, [["west", "north"], ["east"]])
+    (warning,) = design.warnings
+    assert "CROSS: west, north" in warning

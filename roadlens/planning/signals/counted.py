@@ -16,6 +16,7 @@ from roadlens.simulation.micro.roadway_building.signal_plans import (
 )
 
 OPPOSITE = {"west": "east", "east": "west", "north": "south", "south": "north"}
+CLOCKWISE = ("north", "east", "south", "west")
 
 
 def time_counted(settings: SignalSettings) -> SignalDesign:
@@ -25,10 +26,11 @@ def time_counted(settings: SignalSettings) -> SignalDesign:
     junctions = [counted_junction(name, entry, settings) for name, entry in entries]
     flows = [np.array(list(entry.flows_vph.values())) for _, entry in entries]
     together = range(len(junctions)) if settings.arterial else ()
-    greens_s, notes = webster.webster_greens(junctions, flows, settings, together), []
+    greens_s = webster.webster_greens(junctions, flows, settings, together)
+    notes = [note for name, entry in entries for note in _clashes(name, entry, settings)]
     if not settings.arterial:
         greens_s = webster.in_whole_seconds(junctions, greens_s, settings)
-        return SignalDesign(settings, junctions, greens_s, flows)
+        return SignalDesign(settings, junctions, greens_s, flows, notes=notes)
     at_m = np.array([entry.at_m for _, entry in entries], float)
     arterial = _arterial(junctions, at_m, settings.arterial.speed_kmh or 0.0)
     if settings.arterial.greens != "own":
@@ -93,6 +95,30 @@ def compass_turn(stream: str) -> tuple[str, str] | None:
     start, _, end = (part.strip() for part in stream.lower().partition(">"))
     end = end or OPPOSITE.get(start, "")
     return (start, end) if start in OPPOSITE and end in OPPOSITE and start != end else None
+
+
+def _clashes(name: str, entry: JunctionEntry, settings: SignalSettings) -> list[str]:
+    """Streams with green together that cannot both run at their saturation flow."""
+    turns = {s: turn for s, flow in entry.flows_vph.items() if flow and (turn := compass_turn(s))}
+    far_side = -1 if settings.drives_on_left else 1
+    across = {arm: CLOCKWISE[(k + far_side) % 4] for k, arm in enumerate(CLOCKWISE)}
+    notes = []
+    for stage in entry.stages:
+        going = {turns[stream]: stream for stream in stage.green if stream in turns}
+        ahead = {start: stream for (start, end), stream in going.items() if end == OPPOSITE[start]}
+        if {"west", "east"} & {*ahead} and {"north", "south"} & {*ahead}:
+            notes.append(
+                f"Junction {name} gives green at once to streams that CROSS:"
+                f" {', '.join(ahead.values())}. Check its stages."
+            )
+        notes += [
+            f"At junction {name}, '{stream}' gives way to '{ahead[OPPOSITE[start]]}', but is timed"
+            " as if unopposed, so its capacity is OVERSTATED unless its saturation_vph allows for"
+            " that. Check the plan with `roadlens plan los`, or give the turn its own stage."
+            for (start, end), stream in going.items()
+            if end == across[start] and OPPOSITE[start] in ahead
+        ]
+    return list(dict.fromkeys(notes))
 
 
 def _arterial(junctions: list[Junction], at_m: np.ndarray, speed_kmh: float) -> Arterial:

@@ -142,7 +142,7 @@ class SignalDesign:
             return "oversaturated"
         if worst >= 1:
             return "oversaturated at this timing"
-        if webster_s > self.settings.longest_cycle_s:
+        if webster_s > self.settings.longest_cycle_s + 1e-6:
             return "cycle limited"
         return "near capacity" if worst > NEAR_CAPACITY else "within capacity"
 

@@ -60,7 +60,7 @@ class _Roads:
         self.link_lanes: dict[str, int] = {}
         arterial, one_lane = design.settings.arterial, design.settings.saturation_vph_per_lane
         self.speed_kmh = (arterial.speed_kmh if arterial else None) or SPEED_KMH
-        self.one_lane_vph = one_lane
+        self.one_lane_vph, self.drives_on_left = one_lane, design.settings.drives_on_left
         for k, (junction, own) in enumerate(zip(design.junctions, arms, strict=True)):
             for (start, _), saturation in zip(own, junction.saturation_vph, strict=True):
                 self.lanes[k, start] += max(round(saturation / one_lane), 1)
@@ -98,6 +98,7 @@ class _Roads:
                 for start, onward in shares.items()
                 for end in onward
             ],
+            drives_on_left=self.drives_on_left,
         )
 
     def _neighbour(self, k: int, arm: str) -> int | None:

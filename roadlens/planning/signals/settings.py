@@ -53,6 +53,7 @@ class SignalSettings(Settings):
     junctions: dict[str, JunctionEntry] = Field(default_factory=dict)
     signal_every_junction: bool = False
     arterial: ArterialEntry | None = None
+    drives_on_left: bool = False
 
     saturation_vph_per_lane: float = Field(default=usual.SATURATION_VPH, ge=100, le=3000)
     amber_s: float = Field(default=usual.AMBER_S, ge=0, le=20)
@@ -81,6 +82,8 @@ class SignalSettings(Settings):
         return self
 
     def _check_for_a_network(self) -> None:
+        if self.drives_on_left:
+            raise ValueError("write network: {file: ..., drives_on_left: true}")
         if any(each.flows_vph or each.at_m is not None for each in self.junctions.values()):
             raise ValueError("on a network, junctions take no flows_vph or at_m")
         if self.arterial and len(self.arterial.through) < 2:

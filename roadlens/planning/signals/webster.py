@@ -18,17 +18,29 @@ def stage_ratios(junction: Junction, flows_vph: np.ndarray) -> np.ndarray:
     """Webster's y for each stage that is timed: the largest of the streams that it alone serves.
 
     If that starves a stream of several stages, they are raised by the least total that serves it.
+    A stream that is never stopped needs nothing of them, unless it overloads its own lanes.
     """
     serves, ratio = junction.serves[~junction.kept], flows_vph / junction.saturation_vph
     stages = serves.sum(axis=0)
     y = (serves * ratio * (stages == 1)).max(axis=1)
-    starved = (stages > 1) & (y @ serves < ratio - 1e-12)
-    if starved.any():
-        from scipy.optimize import linprog
+    free = junction.serves.all(axis=0) & (ratio < 1)
+    starved = (stages > 1) & ~free & (y @ serves < ratio - 1e-12)
+    return _raised(y, serves.T[starved], ratio[starved]) if starved.any() else y
 
-        rows = -serves.T[starved].astype(float)
-        y = linprog(np.ones(len(y)), rows, -ratio[starved], bounds=[(v, None) for v in y]).x
-    return y
+
+def _raised(y: np.ndarray, served_in: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+    """Many raises have the least total. This one keeps the ys nearest to their proportions."""
+    from scipy.optimize import linprog
+
+    count, rows, bounds = len(y), -served_in.astype(float), [(v, None) for v in y]
+    total = linprog(np.ones(count), rows, -ratio, bounds=bounds).fun
+    # One more unknown, to be least: the largest factor by which a y grows.
+    factor = np.r_[np.zeros(len(rows) + 1), -np.maximum(y, 1e-3)]
+    rows = np.c_[np.vstack([rows, np.ones(count), np.eye(count)]), factor]
+    limits = np.r_[-ratio, total, np.zeros(count)]
+    return np.array(
+        linprog(np.eye(count + 1)[-1], rows, limits, bounds=[*bounds, (0, None)]).x[:-1]
+    )
 
 
 def least_greens_s(junction: Junction, settings: SignalSettings) -> np.ndarray:
