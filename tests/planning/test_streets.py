@@ -138,6 +138,15 @@ def test_a_signal_costs_websters_delay():
     assert today.score.time == pytest.approx(1440 * seconds / 3600)
 
 
+@pytest.mark.parametrize(("trips", "warned"), [(900.0, False), (2700.0, True)])
+def test_a_link_over_capacity_is_named(trips, warned):
+    network = roads([(0, 0), (900, 0)], [(0, 1), (1, 0)])
+    network = replace(network, links=network.links.assign(capacity_vph=1800.0))
+    demand = Demand(("a", "b"), np.array([0, 1]), np.array([0]), np.array([1]), np.array([trips]))
+    warnings = " ".join(plan_streets(network, demand).warnings)
+    assert ("OVER CAPACITY" in warnings) == ("today's worst is 1.50" in warnings) == warned
+
+
 @pytest.mark.parametrize(
     "method",
     [

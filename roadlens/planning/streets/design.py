@@ -166,6 +166,13 @@ def _unrouted(problems: list[Problem], settings: StreetSettings) -> list[str]:
 
 def _doubts(scores: Scores, front: dict[str, Finalist], changes: pd.DataFrame) -> list[str]:
     notes = []
+    worst_of = {name: pd.Series(each.saturation).max() for name, each in front.items()}
+    if over := [name for name, load in worst_of.items() if load > 1]:
+        notes.append(
+            f"OVER CAPACITY: {len(over):,} of the front's {len(front):,} layouts load a link beyond"
+            f" it, up to {max(worst_of[name] for name in over):.2f} times (today's worst is"
+            f" {worst_of[TODAY]:.2f}). Queues are not modelled, so their times serve only to rank."
+        )
     if scores.unconverged:
         notes.append(f"{scores.unconverged:,} layouts did not reach the gap during the search.")
     if (worst := max(each.gap for each in front.values())) > TIGHT_GAP:
