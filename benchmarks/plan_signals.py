@@ -1,4 +1,4 @@
-"""Signal timing on real networks: travel time by each method, and the gradient's accuracy.
+"""Signal timing on a real network: travel time by each method, and the gradient's accuracy.
 
 python -m benchmarks.plan_signals
 """
@@ -15,23 +15,11 @@ from roadlens.workflows.plan_signals import read_roads
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
-ANAHEIM = DATA / "networks" / "tntp" / "Anaheim"
 STUDIES = {
     "Bellevue (synthetic demand)": SignalSettings.model_validate(
         {
             "network": str(DATA / "phone" / "seattle-bellevue" / "bellevue.osm.gz"),
             "demand": str(ROOT / "examples" / "scenarios" / "bellevue-synthetic-demand.csv"),
-        }
-    ),
-    "Anaheim (signals assumed)": SignalSettings.model_validate(
-        {
-            "network": {
-                "file": str(ANAHEIM / "Anaheim_net.tntp"),
-                "length_unit": "ft",
-                "time_unit": "min",
-            },
-            "demand": str(ANAHEIM / "Anaheim_trips.tntp"),
-            "signal_every_junction": True,
         }
     ),
 }
