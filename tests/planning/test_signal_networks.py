@@ -50,8 +50,8 @@ def case_t3(**changes):
     keys = {
         "junctions": {"5": {"stages": [[15], [35]]}, "6": {"stages": [[16], [36]]}},
         "all_red_s": 1,
-        "least_green_s": 1,
-        "shortest_cycle_s": 10,
+        "min_green_s": 1,
+        "min_cycle_s": 10,
         "theta_s": 10,
     }
     return network, demand, SignalSettings(**IN_MEMORY | keys | changes)

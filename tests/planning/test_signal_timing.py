@@ -24,8 +24,8 @@ def case_t1(sixth):
         junctions={"X": {"flows_vph": flows, "stages": [[1, 2, 3], [4, 5], [1, 3, 6]]}},
         saturation_vph_per_lane=1200,
         all_red_s=0,
-        least_green_s=1,
-        shortest_cycle_s=10,
+        min_green_s=1,
+        min_cycle_s=10,
     )
 
 
@@ -135,7 +135,7 @@ def test_timings_keep_their_limits_for_any_flows():
 
 def test_least_greens_that_do_not_fit_are_refused():
     with pytest.raises(InputError, match="needs 130 s"):
-        crossing(100, 100, least_green_s=60)
+        crossing(100, 100, min_green_s=60)
 
 
 def two_ways(arrival_s, green_s, backward_vph=1.0, start_s=0.0):

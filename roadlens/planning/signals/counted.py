@@ -48,7 +48,7 @@ def time_counted(settings: SignalSettings) -> SignalDesign:
 
 def present_stages(entry: JunctionEntry, settings: SignalSettings) -> list[Stage]:
     """Without today's greens, each stage is given the same."""
-    usual_s = max(CYCLE_S_PER_STAGE - settings.amber_s - settings.all_red_s, settings.least_green_s)
+    usual_s = max(CYCLE_S_PER_STAGE - settings.amber_s - settings.all_red_s, settings.min_green_s)
     usual = {"green_s": usual_s, "amber_s": settings.amber_s, "all_red_s": settings.all_red_s}
     return [Stage.model_validate(usual | s.model_dump(exclude_none=True)) for s in entry.stages]
 
@@ -151,7 +151,7 @@ def _common_greens(
         return None
     own = [webster.stage_ratios(*each) for each in zip(junctions, flows, strict=True)]
     y = np.max([np.roll(each, -first) for each, first in zip(own, firsts, strict=True)], axis=0)
-    if webster_cycle_s(max(j.cycle_lost_s for j in junctions), y.sum()) > settings.longest_cycle_s:
+    if webster_cycle_s(max(j.cycle_lost_s for j in junctions), y.sum()) > settings.max_cycle_s:
         return None
     pairs = [(j, np.roll(y, first)) for j, first in zip(junctions, firsts, strict=True)]
     cycle_s = max(webster.working_cycle_s(*each, settings) for each in pairs)

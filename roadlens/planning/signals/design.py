@@ -117,7 +117,7 @@ class SignalDesign:
 
     @property
     def warnings(self) -> list[str]:
-        table, longest_s = self.junction_table, self.settings.longest_cycle_s
+        table, longest_s = self.junction_table, self.settings.max_cycle_s
         texts = {
             "oversaturated": "OVERSATURATED: {}. The flow ratios add up to 1 or more, so no cycle"
             " serves the traffic and queues grow without end. The timing given only shares out"
@@ -142,7 +142,7 @@ class SignalDesign:
             return "oversaturated"
         if worst >= 1:
             return "oversaturated at this timing"
-        if webster_s > self.settings.longest_cycle_s + 1e-6:
+        if webster_s > self.settings.max_cycle_s + 1e-6:
             return "cycle limited"
         return "near capacity" if worst > NEAR_CAPACITY else "within capacity"
 

@@ -121,7 +121,7 @@ def _present_where_allowed(
         if (
             k not in together
             and local_s[k] is not present_s
-            and settings.shortest_cycle_s <= junction.cycle_s(present_s) <= settings.longest_cycle_s
+            and settings.min_cycle_s <= junction.cycle_s(present_s) <= settings.max_cycle_s
             and (present_s[~junction.kept] >= least_greens_s(junction, settings)).all()
         ):
             greens_s[k] = present_s.copy()

@@ -59,9 +59,9 @@ class SignalSettings(Settings):
     amber_s: float = Field(default=usual.AMBER_S, ge=0, le=20)
     all_red_s: float = Field(default=usual.ALL_RED_S, ge=0, le=120)
     lost_s_per_stage: float | None = Field(default=None, gt=0, le=60)
-    least_green_s: float = Field(default=usual.LEAST_GREEN_S, ge=1, le=120)
-    shortest_cycle_s: int = Field(default=int(usual.SHORTEST_CYCLE_S), ge=10, le=600)
-    longest_cycle_s: int = Field(default=int(usual.LONGEST_CYCLE_S), ge=10, le=600)
+    min_green_s: float = Field(default=usual.LEAST_GREEN_S, ge=1, le=120)
+    min_cycle_s: int = Field(default=int(usual.SHORTEST_CYCLE_S), ge=10, le=600)
+    max_cycle_s: int = Field(default=int(usual.LONGEST_CYCLE_S), ge=10, le=600)
 
     method: Literal["gradient", "local"] = "gradient"
     theta_s: float = Field(default=60.0, ge=1)
@@ -71,8 +71,8 @@ class SignalSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.shortest_cycle_s > self.longest_cycle_s:
-            raise ValueError("shortest_cycle_s is above longest_cycle_s")
+        if self.min_cycle_s > self.max_cycle_s:
+            raise ValueError("min_cycle_s is above max_cycle_s")
         if (self.network is None) != (self.demand is None):
             raise ValueError("give a network and its demand together")
         if self.network:

@@ -45,7 +45,7 @@ def _raised(y: np.ndarray, served_in: np.ndarray, ratio: np.ndarray) -> np.ndarr
 
 def least_greens_s(junction: Junction, settings: SignalSettings) -> np.ndarray:
     """For the stages that are shared out. Each has at least a second of effective green."""
-    return np.ceil(np.maximum(settings.least_green_s, 1 - junction.gained_s[~junction.kept]))
+    return np.ceil(np.maximum(settings.min_green_s, 1 - junction.gained_s[~junction.kept]))
 
 
 def working_cycle_s(junction: Junction, y: np.ndarray, settings: SignalSettings) -> float:
@@ -55,21 +55,21 @@ def working_cycle_s(junction: Junction, y: np.ndarray, settings: SignalSettings)
     """
     lost_s, total = junction.cycle_lost_s, y.sum()
     least_s = least_greens_s(junction, settings) + junction.gained_s[~junction.kept]
-    if lost_s + least_s.sum() > settings.longest_cycle_s:
+    if lost_s + least_s.sum() > settings.max_cycle_s:
         raise InputError(
             f"junction '{junction.name}' needs {lost_s + least_s.sum():g} s for its least greens"
-            f" and the time between them, but the longest cycle is {settings.longest_cycle_s} s",
-            remedy="raise longest_cycle_s, or lower least_green_s",
+            f" and the time between them, but the longest cycle is {settings.max_cycle_s} s",
+            remedy="raise max_cycle_s, or lower min_green_s",
         )
     cycle_s = webster_cycle_s(lost_s, total)
-    if cycle_s < settings.longest_cycle_s:
+    if cycle_s < settings.max_cycle_s:
         share = y / max(total / (1 - lost_s / cycle_s), CROWDED)
         for count in range(1, len(y) + 1):
             held = np.argsort(share / least_s)[:count]
             rest = 1 - share.sum() + share[held].sum()
             cycle_s = max(cycle_s, (lost_s + least_s[held].sum()) / max(rest, 1e-9))
-    shortest_s = max(settings.shortest_cycle_s, lost_s + least_s.sum())
-    return float(np.clip(cycle_s, shortest_s, settings.longest_cycle_s))
+    shortest_s = max(settings.min_cycle_s, lost_s + least_s.sum())
+    return float(np.clip(cycle_s, shortest_s, settings.max_cycle_s))
 
 
 def split(
