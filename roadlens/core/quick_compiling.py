@@ -1,4 +1,4 @@
-"""Two ways to shorten numba's compiling, which every new installation waits for."""
+"""Ways to shorten numba's compiling, which every new installation waits for."""
 
 import gc
 from typing import Any
@@ -8,6 +8,8 @@ from llvmlite import binding
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from roadlens.core.kernel_cache import provide_kernel_cache
 
 # The releases whose internals `InnerCompiler` is known to fit. With any other it does nothing.
 _KNOWN_RELEASES = ("0.68.",)
@@ -58,3 +60,4 @@ class _PauseCollector(event.Listener):
 
 
 event.register("numba:compile", _PauseCollector())
+provide_kernel_cache()
