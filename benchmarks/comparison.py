@@ -30,7 +30,7 @@ POOLS = {"base": 300, "signal": 100, "speed-limit": 100}
 RULES = {
     "default": StoppingRule(),
     "precision 0.3": StoppingRule(precision=0.3),
-    "cap of 10": StoppingRule(max_runs=10),
+    "cap of 10": StoppingRule(max_replications=10),
 }
 
 

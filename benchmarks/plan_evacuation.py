@@ -39,7 +39,7 @@ CASES: dict[str, dict[str, Any]] = {
 def measure(case: str, seconds: float) -> dict[str, Any]:
     options = NetworkOptions(time_unit="min", length_unit="mi")
     network = read_network(DATA / "SiouxFalls" / "SiouxFalls_net.tntp", options)
-    limits = {"max_reversals": 12, "max_splits": 12, "time_limit_s": seconds}
+    limits = {"max_reversals": 12, "max_splits": 12, "seconds": seconds}
     keys = SHARED | CASES[case] | {"plan": CASES[case]["plan"] | limits}
     start = time.perf_counter()
     found = compare_strategies(evacuation_of(network, EvacuationSettings.model_validate(keys)))

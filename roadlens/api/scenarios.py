@@ -67,7 +67,7 @@ class NewScenarioRun(StrictModel):
 
 
 class NewComparison(StrictModel):
-    max_runs: int | None = Field(None, ge=2, le=10_000)
+    max_replications: int | None = Field(None, ge=2, le=10_000)
 
 
 def _found(request: Request, scenario_id: str) -> Record:
@@ -163,7 +163,7 @@ def compare_scenario(
     request: Request, response: Response, record: Found, new: NewComparison, holder: Analyst
 ) -> jobs.Job:
     """Compare all remedies with the base. The job replaces the earlier comparison."""
-    return _start(request, response, record, COMPARISON, holder, new.max_runs)
+    return _start(request, response, record, COMPARISON, holder, new.max_replications)
 
 
 @router.get("/scenarios/{scenario_id}/comparison")
@@ -182,7 +182,7 @@ def _start(
     record: Record,
     variant: int,
     holder: Holder,
-    max_runs: int | None = None,
+    max_replications: int | None = None,
 ) -> jobs.Job:
     engine, data = request.app.state.engine, request.app.state.settings.data
     definition = _definition(record)
@@ -206,8 +206,8 @@ def _start(
             base=base,
             others=others,
             precision=None,
-            min_runs=None,
-            max_runs=max_runs,
+            min_replications=None,
+            max_replications=max_replications,
         )
     else:
         wanted = SimulateJob(kind="simulate", scenario=[base, *others][-1], replications=None)

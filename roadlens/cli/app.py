@@ -12,12 +12,12 @@ from roadlens.cli.calibrate import calibrate
 from roadlens.cli.compare import compare
 from roadlens.cli.conflicts import conflicts
 from roadlens.cli.convert import convert
-from roadlens.cli.demand import demand
+from roadlens.cli.demand import group as demand
 from roadlens.cli.demo import demo
 from roadlens.cli.display import show_progress
 from roadlens.cli.fleet import fleet
 from roadlens.cli.match import match
-from roadlens.cli.network import network
+from roadlens.cli.network import group as network
 from roadlens.cli.observe import observe
 from roadlens.cli.phone import phone
 from roadlens.cli.plan import plan

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Option
 
 from roadlens.cli.display import show_outcome
 from roadlens.cli.network_flags import with_network_flags
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Net, Out, Seed
+from roadlens.cli.threads import with_threads
 
 METHODS = "equilibrium, all-or-nothing, frank-wolfe, system-optimum, logit, c-logit or probit."
 GAP = "Stop at this relative gap or residual."
@@ -17,8 +17,9 @@ ELASTIC = "Drive only the share 1 / (1 + exp(A × cost + B)) of the trips."
 
 
 @with_network_flags
+@with_threads
 def assign(
-    network: Annotated[Path, typer.Argument(help="GMNS, TNTP, OpenStreetMap or SUMO.")],
+    network: Net,
     *,
     demand: Annotated[
         Path | None, Option(metavar="FILE", help="Trips an hour: a list, a matrix or TNTP.")
@@ -40,7 +41,7 @@ def assign(
     variance: Annotated[
         float, Option(metavar="V", help="Probit's, for each unit of free-flow cost.")
     ] = 0.1,
-    seed: Annotated[int, Option(metavar="N", help="For probit and C-logit.")] = 0,
+    seed: Seed = 0,
     elasticity: Annotated[float, Option(metavar="A", help=ELASTIC)] = 0.0,
     elastic_bias: Annotated[float, Option(metavar="B", help="See --elasticity.")] = 0.0,
     select_link: Annotated[
@@ -52,10 +53,8 @@ def assign(
     options: Any,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Assign trips to a road network."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.assign import run_assign, settings_from_flags
 
     settings = settings_from_flags(
@@ -74,17 +73,16 @@ def assign(
         elastic_bias=elastic_bias,
         select_links=select_link,
     )
-    with limited_threads(threads):
-        summary = run_assign(
-            network,
-            out=out,
-            settings=settings,
-            demand=demand,
-            classes=classes,
-            warm_start=warm_start,
-            options=options,
-            exports=export or (),
-        )
+    summary = run_assign(
+        network,
+        out=out,
+        settings=settings,
+        demand=demand,
+        classes=classes,
+        warm_start=warm_start,
+        options=options,
+        exports=export or (),
+    )
     show_outcome(_headline(summary), out, summary["warnings"])
 
 

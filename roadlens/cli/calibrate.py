@@ -6,12 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Seed
+from roadlens.cli.threads import with_threads
 from roadlens.cli.trajectory_flags import with_trajectory_flags
 from roadlens.core.errors import InputError
 
 
 @with_trajectory_flags
+@with_threads
 def calibrate(
     file: Annotated[
         Path, typer.Argument(help="A table of pairs, a trajectory file, or a calibration in YAML.")
@@ -35,17 +37,13 @@ def calibrate(
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help="Replaces a calibration's search method.")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Of the search.")
-    ] = None,
+    seed: Seed = None,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
     scheduler: Scheduler = None,
     options: Any,
 ) -> None:
     """Fit car-following models to observed pairs, or a scenario to field data."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.core.spreading import spreading_over
     from roadlens.ingest.pair_files import calibration_input
 
@@ -57,7 +55,7 @@ def calibrate(
         _refuse({"model": model, "reaction_s": reaction_s} | reading, "a calibration in YAML")
         if model_file:
             load_models(model_file)
-        with limited_threads(threads), spreading_over(scheduler):
+        with spreading_over(scheduler):
             summary = run_calibrate_scenario(
                 file, out=out, seed=seed, method=method, exports=export or ()
             )
@@ -66,17 +64,16 @@ def calibrate(
     from roadlens.workflows.calibrate_pairs import run_calibrate_pairs
 
     _refuse({"method": method}, "pairs")
-    with limited_threads(threads):
-        summary = run_calibrate_pairs(
-            file,
-            out=out,
-            model=model,
-            model_file=model_file,
-            reaction_s=reaction_s,
-            seed=seed or 0,
-            options=options,
-            exports=export or (),
-        )
+    summary = run_calibrate_pairs(
+        file,
+        out=out,
+        model=model,
+        model_file=model_file,
+        reaction_s=reaction_s,
+        seed=seed or 0,
+        options=options,
+        exports=export or (),
+    )
     headline = (
         f"Model: {summary['model']}. Pairs: {summary['pairs']:,}. Median gap error: "
         f"{summary['median_gap_error']:.3f}, or {summary['population_gap_error']:.3f} with one "

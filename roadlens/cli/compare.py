@@ -6,9 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Seed
+from roadlens.cli.threads import with_threads
 
 
+@with_threads
 def compare(
     base: Annotated[Path, typer.Argument(help="The scenario as things are.")],
     others: Annotated[list[Path], typer.Argument(help="A scenario for each remedy.")],
@@ -17,29 +19,26 @@ def compare(
         float,
         typer.Option(metavar="SHARE", help="Stop when the intervals reach no further than this."),
     ] = 0.1,
-    min_runs: Annotated[
+    min_replications: Annotated[
         int, typer.Option(min=2, max=10_000, metavar="N", help="The first batch of runs.")
     ] = 10,
-    max_runs: Annotated[
+    max_replications: Annotated[
         int, typer.Option(min=2, max=10_000, metavar="N", help="The cap on runs of each scenario.")
     ] = 100,
-    seed: Annotated[
-        int | None,
-        typer.Option(min=0, max=2**32 - 1, metavar="N", help="Replaces the base's seed."),
-    ] = None,
+    seed: Seed = None,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Tell which remedy is safer, and what it costs in delay and CO2."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.core.spreading import spreading_over
     from roadlens.simulation.micro.comparison_statistics import StoppingRule
     from roadlens.workflows.compare import run_compare
 
-    rule = StoppingRule(precision=precision, min_runs=min_runs, max_runs=max_runs)
-    with limited_threads(threads), spreading_over(scheduler):
+    rule = StoppingRule(
+        precision=precision, min_replications=min_replications, max_replications=max_replications
+    )
+    with spreading_over(scheduler):
         summary = run_compare(base, others, out=out, seed=seed, rule=rule, exports=export or ())
     show_outcome(_headline(summary), out, summary["warnings"])
 

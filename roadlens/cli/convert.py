@@ -12,7 +12,9 @@ from roadlens.cli.trajectory_flags import with_trajectory_flags
 @with_trajectory_flags
 def convert(
     file: Annotated[Path, typer.Argument(help="Trajectories in any format that is read.")],
-    out: Annotated[Path, typer.Argument(help="Ends in .parquet, .csv, .xlsx, .geojson or .trj.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Ends in .parquet, .csv, .xlsx, .geojson or .trj.")
+    ],
     *,
     options: Any,
 ) -> None:

@@ -6,19 +6,20 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.network import Net
 from roadlens.cli.network_flags import with_network_flags
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Net, Out
+from roadlens.cli.threads import with_threads
 from roadlens.core.errors import InputError
 
-demand = typer.Typer(no_args_is_help=True, help="Estimate an OD matrix from counts.")
+group = typer.Typer(no_args_is_help=True, help="Estimate an OD matrix from counts.")
 
 Minutes = Annotated[
     float | None, typer.Option(metavar="T", help="How long the counts lasted.", show_default="60")
 ]
 
 
-@demand.command()
+@group.command()
+@with_threads
 def from_turns(
     turns: Annotated[
         Path, typer.Argument(metavar="TURNS", help="from_node, via_node, to_node, count or share.")
@@ -33,16 +34,13 @@ def from_turns(
     ] = None,
     minutes: Minutes = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
     export: Export = None,
 ) -> None:
     """Build an OD matrix from turning counts."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.demand import run_from_turns
 
     pairs = [_pair(text) for text in forbid or ()]
-    with limited_threads(threads):
-        summary = run_from_turns(turns, out, entries, pairs, minutes, export)
+    summary = run_from_turns(turns, out, entries, pairs, minutes, export)
     headline = f"Trips an hour: {summary['trips']:,.0f}. Pairs: {summary['pairs']:,}."
     show_outcome(headline, out, summary["warnings"])
 
@@ -54,11 +52,12 @@ def _pair(text: str) -> tuple[str, str]:
     return origin.strip(), destination.strip()
 
 
-@demand.command()
+@group.command()
 @with_network_flags
+@with_threads
 def adjust(
-    net: Net,
-    prior: Annotated[Path, typer.Option("--demand", metavar="FILE", help="The prior matrix.")],
+    network: Net,
+    demand: Annotated[Path, typer.Option(metavar="FILE", help="The prior matrix.")],
     counts: Annotated[
         Path, typer.Option(metavar="FILE", help="link_id, or from_node and to_node; and count.")
     ],
@@ -70,18 +69,15 @@ def adjust(
     distance_weight: Annotated[float, typer.Option(metavar="W", help="As for assign.")] = 0.0,
     toll_weight: Annotated[float, typer.Option(metavar="W", help="As for assign.")] = 0.0,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
     export: Export = None,
 ) -> None:
     """Adjust an OD matrix so that its equilibrium flows match link counts."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.demand import run_adjust
 
     costs = cost.lower(), distance_weight, toll_weight
-    with limited_threads(threads):
-        summary = run_adjust(
-            net, prior, counts, out, iterations, gap, minutes, *costs, options, export
-        )
+    summary = run_adjust(
+        network, demand, counts, out, iterations, gap, minutes, *costs, options, export
+    )
     headline = (
         f"Counts with GEH under 5: {summary['share_geh_under_5_before']:.0%} before,"
         f" {summary['share_geh_under_5_after']:.0%} after."

@@ -1,4 +1,4 @@
-"""Give a command a set of flags that arrive together as its `options`."""
+"""Give a command flags that its function does not list, such as a set of reading `options`."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -18,19 +18,25 @@ def with_flags(
         given = {name: arguments.pop(name) for name in flags}
         command(**arguments, options=make_options(**given))
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    parameters = own + [_parameter(name, *flag) for name, flag in flags.items()]
-    vars(flagged)["__signature__"] = inspect.Signature(parameters)
-    flagged.__annotations__ = {p.name: p.annotation for p in parameters}
-    return flagged
+    added = [
+        flag(name, kind, typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text))
+        for name, (kind, metavar, text) in flags.items()
+    ]
+    return take_flags(flagged, added, instead_of="options")
 
 
-def _parameter(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
-    flag = "--" + name.replace("_", "-")
-    option = typer.Option(flag, metavar=metavar, help=text)
+def flag(name: str, kind: Any, option: Any) -> inspect.Parameter:
+    annotation = Annotated[kind | None, option]
     return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=None,
-        annotation=Annotated[kind | None, option],
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
+
+
+def take_flags(
+    wrapper: Callable[..., None], added: list[inspect.Parameter], instead_of: str = ""
+) -> Callable[..., None]:
+    """Show Typer the wrapped command's parameters, and the added ones."""
+    own = [p for p in inspect.signature(wrapper).parameters.values() if p.name != instead_of]
+    vars(wrapper)["__signature__"] = inspect.Signature(own + added)
+    wrapper.__annotations__ = {p.name: p.annotation for p in own + added}
+    return wrapper

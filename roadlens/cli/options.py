@@ -7,11 +7,14 @@ import typer
 
 DEFAULT_OUT = Path("roadlens-results")
 
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
-Threads = Annotated[
+Net = Annotated[Path, typer.Argument(metavar="NET", help="OpenStreetMap, GMNS, TNTP or SUMO.")]
+Seed = Annotated[
     int | None,
-    typer.Option("--threads", min=1, metavar="N", help="Threads to use.", show_default="all cores"),
+    typer.Option(
+        min=0, max=2**32 - 1, metavar="N", help="For whatever is random. Replaces a file's seed."
+    ),
 ]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Scheduler = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="URL", help="Spread the work over this Dask cluster."),

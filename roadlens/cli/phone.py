@@ -13,10 +13,11 @@ from roadlens.cli.options import (
     TableAccelerationUnit,
     TableSpeedUnit,
     TableTimeUnit,
-    Threads,
 )
+from roadlens.cli.threads import with_threads
 
 
+@with_threads
 def phone(
     recordings: Annotated[
         list[Path],
@@ -40,7 +41,7 @@ def phone(
     sound: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The recording's WAV track, for horns.")
     ] = None,
-    speed_limit: Annotated[
+    speed_limit_kmh: Annotated[
         float | None, typer.Option(metavar="KMH", help="The limit wherever no link gives one.")
     ] = None,
     iri: Annotated[
@@ -55,29 +56,26 @@ def phone(
     speed_unit: TableSpeedUnit = None,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Map road defects, roughness and harsh driving from phone recordings."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.phone import run_phone
 
     given = {"time": time_unit, "acceleration": acceleration_unit, "speed": speed_unit}
     units = {quantity: unit for quantity, unit in given.items() if unit}
-    with limited_threads(threads):
-        summary = run_phone(
-            recordings,
-            out=out,
-            network=network,
-            detector=detector,
-            gps=gps,
-            gps_offset_s=gps_offset,
-            sound=sound,
-            speed_limit_kmh=speed_limit,
-            iri=iri,
-            trim_m=trim_m,
-            units=units,
-            exports=export,
-        )
+    summary = run_phone(
+        recordings,
+        out=out,
+        network=network,
+        detector=detector,
+        gps=gps,
+        gps_offset_s=gps_offset,
+        sound=sound,
+        speed_limit_kmh=speed_limit_kmh,
+        iri=iri,
+        trim_m=trim_m,
+        units=units,
+        exports=export,
+    )
     headline = (
         f"Road anomalies: {_count(summary['anomalies'])}. "
         f"Harsh manoeuvres: {_count(summary['manoeuvres'])}."

@@ -3,33 +3,42 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Option
 
 from roadlens.cli.display import show_outcome
 from roadlens.cli.network_flags import with_network_flags
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Net, Out, Seed
+from roadlens.cli.threads import with_threads
 
 
 @with_network_flags
+@with_threads
 def evacuation(
-    network: Annotated[Path, typer.Argument(help="GMNS, TNTP, OpenStreetMap or SUMO.")],
+    network: Net,
     *,
     settings: Annotated[Path, Option(metavar="YAML", help="The people, shelters and danger.")],
     free_only: Annotated[bool, Option("--free-only", help="Make no contraflow plan.")] = False,
+    seconds: Annotated[
+        float | None, Option(metavar="S", help="Search for at most this long.", show_default="120")
+    ] = None,
+    seed: Seed = None,
     options: Any,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Time an evacuation, find its bottlenecks and plan contraflow."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.plan_evacuation import run_plan_evacuation
 
-    with limited_threads(threads):
-        summary = run_plan_evacuation(
-            network, settings, out=out, free_only=free_only, options=options, exports=export or ()
-        )
+    summary = run_plan_evacuation(
+        network,
+        settings,
+        out=out,
+        free_only=free_only,
+        seconds=seconds,
+        seed=seed,
+        options=options,
+        exports=export or (),
+    )
     show_outcome(_headline(summary), out, summary["warnings"])
 
 

@@ -6,12 +6,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Seed
+from roadlens.cli.threads import with_threads
 
 SECONDS = "Search for this long."
 EVALUATIONS = "How many route sets to try. Without --seconds, a seed then fixes the result."
 
 
+@with_threads
 def routes(
     instance: Annotated[
         Path, Argument(metavar="INSTANCE_DIR", help="A folder with nodes, links and demand.")
@@ -24,27 +26,24 @@ def routes(
         float | None, Option(metavar="S", help=SECONDS, show_default="30, without --evaluations")
     ] = None,
     evaluations: Annotated[int | None, Option(min=1, metavar="N", help=EVALUATIONS)] = None,
-    seed: Annotated[int, Option(min=0, metavar="N", help="Of the search.")] = 0,
+    seed: Seed = 0,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Design bus routes that give passengers the least travel time."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.plan_routes import run_plan_routes
 
-    with limited_threads(threads):
-        summary = run_plan_routes(
-            instance,
-            out=out,
-            routes=routes,
-            min_nodes=min_nodes,
-            max_nodes=max_nodes,
-            seconds=seconds,
-            evaluations=evaluations,
-            seed=seed,
-            exports=export or (),
-        )
+    summary = run_plan_routes(
+        instance,
+        out=out,
+        routes=routes,
+        min_nodes=min_nodes,
+        max_nodes=max_nodes,
+        seconds=seconds,
+        evaluations=evaluations,
+        seed=seed or 0,
+        exports=export or (),
+    )
     headline = (
         f"Average travel time {summary['average_travel_time_min']:.2f} min"
         f" (lower bound {summary['lower_bound_min']:.2f})."

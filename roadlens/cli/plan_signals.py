@@ -6,9 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out
+from roadlens.cli.threads import with_threads
 
 
+@with_threads
 def signals(
     file: Annotated[
         Path, typer.Argument(help="YAML: counted junctions, or a network and its demand.")
@@ -16,14 +18,11 @@ def signals(
     *,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Time the signals of a junction, an arterial or a network."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.plan_signals import run_plan_signals
 
-    with limited_threads(threads):
-        summary = run_plan_signals(file, out=out, exports=export or ())
+    summary = run_plan_signals(file, out=out, exports=export or ())
     show_outcome(_headline(summary, out), out, summary["warnings"])
 
 

@@ -8,7 +8,8 @@ from typer import Option
 
 from roadlens.cli.display import show_outcome
 from roadlens.cli.network_flags import with_network_flags
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Seed
+from roadlens.cli.threads import with_threads
 
 METHODS = (
     "enumeration, hill-climbing, hill-climbing-2, annealing, tabu, genetic, tabu-genetic,"
@@ -17,6 +18,7 @@ METHODS = (
 
 
 @with_network_flags
+@with_threads
 def streets(
     network: Annotated[
         Path | None, typer.Argument(help="GMNS, TNTP, OpenStreetMap or SUMO.")
@@ -34,31 +36,28 @@ def streets(
     evaluations: Annotated[
         int | None, Option(metavar="N", help="How many layouts to try.", show_default="20000")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Of the search.")] = None,
+    seed: Seed = None,
     alternatives: Annotated[
         Path | None, Option(metavar="FILE", help="Rank this table, instead of planning a network.")
     ] = None,
     options: Any,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Choose street directions and lanes, and rank the alternatives."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.plan_streets import run_plan_streets
 
-    with limited_threads(threads):
-        summary = run_plan_streets(
-            network,
-            out=out,
-            demand=demand,
-            alternatives=alternatives,
-            settings=settings,
-            options=options,
-            exports=export or (),
-            method=method and method.lower(),
-            evaluations=evaluations,
-            seed=seed,
-        )
+    summary = run_plan_streets(
+        network,
+        out=out,
+        demand=demand,
+        alternatives=alternatives,
+        settings=settings,
+        options=options,
+        exports=export or (),
+        method=method and method.lower(),
+        evaluations=evaluations,
+        seed=seed,
+    )
     ranked = "" if alternatives else f"\nFirst in the ranking: {summary['first_ranked']}."
     show_outcome(summary["verdict"] + ranked, out, summary["warnings"])

@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out
+from roadlens.cli.threads import with_threads
 
 
+@with_threads
 def screen(
     file: Annotated[Path, typer.Argument(help="A table with a row for each site and period.")],
     *,
@@ -30,16 +32,13 @@ def screen(
     ] = None,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Rank sites by their excess crashes."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.screen import ScreenOptions, run_screen
 
     options = ScreenOptions(
         count=count, log=log or [], linear=linear or [], exposure=exposure or [], site=site
     )
-    with limited_threads(threads):
-        summary = run_screen(file, out=out, options=options, exports=export or ())
+    summary = run_screen(file, out=out, options=options, exports=export or ())
     headline = f"{summary['sites']:,} sites ranked on {summary['crashes']:,} crashes."
     show_outcome(headline, out, summary["warnings"])

@@ -6,19 +6,18 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Seed
+from roadlens.cli.threads import with_threads
 
 
+@with_threads
 def simulate(
     scenario: Annotated[Path, typer.Argument(help="A scenario in YAML, or a .sumocfg.")],
     *,
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="One car-following model for all vehicles.")
     ] = None,
-    seed: Annotated[
-        int | None,
-        typer.Option(min=0, max=2**32 - 1, metavar="N", help="Replaces the scenario's seed."),
-    ] = None,
+    seed: Seed = None,
     no_conflicts: Annotated[
         bool, typer.Option("--no-conflicts", help="Skip the search for conflicts: far faster.")
     ] = False,
@@ -31,15 +30,13 @@ def simulate(
     ] = False,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate traffic vehicle by vehicle, and find its conflicts."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.core.spreading import spreading_over
     from roadlens.workflows.simulate import run_simulate
 
-    with limited_threads(threads), spreading_over(scheduler):
+    with spreading_over(scheduler):
         summary = run_simulate(
             scenario,
             out=out,

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out, Scheduler
+from roadlens.cli.threads import with_threads
 
 
 def remedy_lines(summary: dict[str, Any]) -> str:
@@ -17,22 +18,21 @@ def remedy_lines(summary: dict[str, Any]) -> str:
     )
 
 
+@with_threads
 def study(
-    file: Annotated[
+    study: Annotated[
         Path, typer.Argument(metavar="STUDY.yaml", help="Names the sites and their recordings.")
     ],
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
     scheduler: Scheduler = None,
     export: Export = None,
 ) -> None:
     """Rank sites from their video, phone and trajectory files."""
-    from roadlens.core.compiled import limited_threads
     from roadlens.core.spreading import spreading_over
     from roadlens.workflows.study import run_study
 
-    with limited_threads(threads), spreading_over(scheduler):
-        summary = run_study(file, out=out, exports=export or ())
+    with spreading_over(scheduler):
+        summary = run_study(study, out=out, exports=export or ())
     ranked, sites = summary["ranked_sites"], summary["sites"]
     headline = f"Sites ranked: {ranked:,} of {sites:,}."
     if ranked < sites:

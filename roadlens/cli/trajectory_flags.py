@@ -20,7 +20,7 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "decimal": (str, "MARK", "The decimal mark, . or ,"),
     "date_order": (str, "ORDER", "dmy, mdy or ymd."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
-    "routes": (str, "FILE", "The SUMO file whose vTypes give the sizes of floating-car data."),
+    "sumo_routes": (str, "FILE", "The SUMO file whose vTypes give the sizes of floating-car data."),
 }
 
 

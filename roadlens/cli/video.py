@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from roadlens.cli.display import show_outcome
-from roadlens.cli.options import DEFAULT_OUT, Export, Out, Threads
+from roadlens.cli.options import DEFAULT_OUT, Export, Out
+from roadlens.cli.threads import with_threads
 from roadlens.core.errors import InputError
 
 
@@ -14,6 +15,7 @@ def _option(metavar: str, text: str, default: str | None = None) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=default or False)
 
 
+@with_threads
 def video(
     clips: Annotated[
         list[Path],
@@ -35,7 +37,9 @@ def video(
         list[str] | None,
         _option("x1,y1,x2,y2,...", "A virtual loop's corners in pixels. May be repeated."),
     ] = None,
-    interval: Annotated[float | None, _option("S", "Length of a counting interval.", "900")] = None,
+    interval_s: Annotated[
+        float | None, _option("S", "Length of a counting interval.", "900")
+    ] = None,
     fps: Annotated[
         float | None, _option("N", "Frame rate, where timestamps are missing or wrong.")
     ] = None,
@@ -62,13 +66,10 @@ def video(
     ] = None,
     conflict_clips: Annotated[
         bool | None,
-        typer.Option(
-            "--clips/--no-clips", help="Write a clip of each serious conflict.", show_default="on"
-        ),
+        typer.Option(help="Write a clip of each serious conflict.", show_default="on"),
     ] = None,
     export: Export = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
 ) -> None:
     """Track, count and measure road users in a fixed camera's video.
 
@@ -77,29 +78,27 @@ def video(
     lines = [_line_ends(text) for text in line or []]
     loops = [_loop_corners(text) for text in loop or []]
 
-    from roadlens.core.compiled import limited_threads
     from roadlens.workflows.video import run_video
 
-    with limited_threads(threads):
-        summary = run_video(
-            clips,
-            out=out,
-            exports=export,
-            site=site,
-            points=points,
-            lines=lines,
-            loops=loops,
-            interval_s=interval,
-            fps=fps,
-            method=method,
-            detector=detector,
-            detections=detections,
-            confidence=confidence,
-            stabilise=stabilise,
-            corrections=corrections,
-            annotate=annotate,
-            clips=conflict_clips,
-        )
+    summary = run_video(
+        clips,
+        out=out,
+        exports=export,
+        site=site,
+        points=points,
+        lines=lines,
+        loops=loops,
+        interval_s=interval_s,
+        fps=fps,
+        method=method,
+        detector=detector,
+        detections=detections,
+        confidence=confidence,
+        stabilise=stabilise,
+        corrections=corrections,
+        annotate=annotate,
+        conflict_clips=conflict_clips,
+    )
     show_outcome(_outcome(summary), out, summary["warnings"])
 
 

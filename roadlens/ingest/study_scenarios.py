@@ -82,7 +82,7 @@ class SimulationRules(StrictModel):
     replications: int = Field(default=2, ge=1, le=1000)
     validation_runs: int = Field(default=5, ge=1, le=1000)
     precision: float = Field(default=0.1, gt=0, le=1)
-    max_runs: int = Field(default=100, ge=2, le=10_000)
+    max_replications: int = Field(default=100, ge=2, le=10_000)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ Period = Annotated[Literal["before", "after"] | None, Lower]
 
 class TrajectorySource(TrajectoryOptions):
     trajectories: ExistingPath
-    routes: ExistingPath | None = None
+    sumo_routes: ExistingPath | None = None
     period: Period = None
 
     @property

@@ -68,7 +68,7 @@ class TrajectoryOptions(StrictModel):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     sheet: str | None = None
-    routes: Path | None = None
+    sumo_routes: Path | None = None
 
     @classmethod
     def from_flags(

@@ -41,7 +41,7 @@ class VideoSite(StrictModel):
     confidence: float = Field(default=0.3, ge=0, le=1)
     corrections: Path | None = None
     annotate: bool = False
-    clips: bool = True
+    conflict_clips: bool = True
 
     @field_validator("crs")
     @classmethod

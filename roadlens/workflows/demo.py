@@ -33,7 +33,7 @@ _QUICK_SIMULATION = {
     "budget": 30,
     "replications": 1,
     "validation_runs": 2,
-    "max_runs": 8,
+    "max_replications": 8,
 }
 _PASSES = 4
 _POTHOLES_M = (230.0, 560.0, 840.0, 1120.0, 1530.0, 1910.0)

@@ -27,7 +27,7 @@ def run_match(
     network: Path,
     *,
     out: Path,
-    slot_minutes: float = 15.0,
+    interval_s: float = 900.0,
     time_zone: str | None = None,
     units: Mapping[str, str] | None = None,
     options: NetworkOptions | None = None,
@@ -38,7 +38,7 @@ def run_match(
     names = recording_names(paths)
     _check_zone(time_zone)
     roads = read_network(network, options)
-    settings = {"slot_minutes": slot_minutes, "time_zone": time_zone, "network": options}
+    settings = {"interval_s": interval_s, "time_zone": time_zone, "network": options}
     with result_folder(
         out,
         command="match",
@@ -64,7 +64,7 @@ def run_match(
         _check_any_matched(list(matches.values()), paths[0])
         with result.computing():
             trips = zip(matches.values(), origins, strict=True)
-            times = link_times(trips, roads, slot_minutes * 60, time_zone)
+            times = link_times(trips, roads, interval_s, time_zone)
         route = _write_route(result, roads, matches)
         result.write_table("link_times", times.round(2))
         result.summary.update(

@@ -24,7 +24,7 @@ def run_observe(
 ) -> dict[str, Any]:
     if not 1 <= shortest_pair_s < math.inf:
         cause = f"a pair cannot last {shortest_pair_s:g} s"
-        raise InputError(cause, place="--shortest-pair", remedy="give 1 s or more")
+        raise InputError(cause, place="--shortest-pair-s", remedy="give 1 s or more")
     settings = {"reading": options, "shortest_pair_s": shortest_pair_s}
     with result_folder(
         out, command="observe", inputs=[file], settings=settings, exports=exports

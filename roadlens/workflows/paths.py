@@ -100,7 +100,7 @@ def run_paths(
     """The k cheapest routes from one node to another."""
     if origin == destination:
         raise InputError("the route begins where it ends", remedy="give two different nodes")
-    settings = {"from": origin, "to": destination, "k": k}
+    settings = {"origin": origin, "destination": destination, "routes": k}
     with _opened("paths", path, flows, out, options, exports, settings) as (roads, result):
         network, names = roads.network, link_names(roads.network)
         with result.computing():

@@ -116,7 +116,7 @@ def run_phone(
 
 def _check_numbers(speed_limit_kmh: float | None, trim_m: float) -> None:
     if speed_limit_kmh is not None and not 0 < speed_limit_kmh < np.inf:
-        raise InputError("it must be above 0", place="--speed-limit", remedy="give it in km/h")
+        raise InputError("it must be above 0", place="--speed-limit-kmh", remedy="give it in km/h")
     if not 0 <= trim_m < np.inf:
         raise InputError("it must be 0 or more", place="--trim-m", remedy="give it in metres")
 

@@ -23,6 +23,7 @@ from roadlens.planning.evacuation.tables import tables_of
 from roadlens.reports.evacuation import evacuation_page
 from roadlens.reports.exports import write_geojson
 from roadlens.reports.network_export import link_features
+from roadlens.workflows.overruling import overruled
 from roadlens.workflows.plan_scenarios import lane_changes, write_plan_scenarios
 from roadlens.workflows.results import Result, result_folder
 
@@ -35,10 +36,14 @@ def run_plan_evacuation(
     *,
     out: Path,
     free_only: bool = False,
+    seconds: float | None = None,
+    seed: int | None = None,
     options: NetworkOptions | None = None,
     exports: Sequence[str] = (),
 ) -> dict[str, Any]:
-    settings = read_settings(settings_file, EvacuationSettings)
+    """`seconds` and `seed` overrule the keys of the same name in the settings file."""
+    settings = overruled(read_settings(settings_file, EvacuationSettings), seed=seed)
+    settings = overruled(settings, plan=overruled(settings.plan, seconds=seconds))
     people_files = [settings_file.parent / settings.people_file] if settings.people_file else []
     with result_folder(
         out,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from roadlens.core.demand import Demand
 from roadlens.core.errors import InputError, naming_file
@@ -23,6 +22,7 @@ from roadlens.reports.appraisal import appraisal_page
 from roadlens.reports.exports import write_geojson
 from roadlens.reports.network_export import link_features
 from roadlens.reports.plan_streets import streets_page, verdict
+from roadlens.workflows.overruling import overruled
 from roadlens.workflows.plan_scenarios import lane_changes, write_plan_scenarios
 from roadlens.workflows.results import Result, result_folder
 
@@ -44,7 +44,9 @@ def run_plan_streets(
     if bool(network) != bool(demand) or bool(network) == bool(alternatives):
         remedy = "give a network with --demand, or else a table with --alternatives"
         raise InputError("It is not clear what to plan", remedy=remedy)
-    chosen = _settings(settings, flags)
+    chosen = overruled(
+        read_settings(settings, StreetSettings) if settings else StreetSettings(), **flags
+    )
     if bool(chosen.criteria) != bool(alternatives):
         raise InputError(
             "a table of --alternatives and `criteria` in --settings go together",
@@ -65,16 +67,6 @@ def run_plan_streets(
                 plan = plan_streets(roads, trips, chosen)
             _write_plan(result, roads, trips, plan, Path(network).name)
     return result.summary
-
-
-def _settings(path: Path | None, flags: dict[str, Any]) -> StreetSettings:
-    read = read_settings(path, StreetSettings) if path else StreetSettings()
-    try:
-        return StreetSettings(**dict(read) | {k: v for k, v in flags.items() if v is not None})
-    except ValidationError as error:
-        fault = error.errors()[0]
-        cause = fault["msg"].replace("Input should", "it should")
-        raise InputError(cause, place=f"--{fault['loc'][0]}", remedy="correct it") from None
 
 
 def _rank_table(result: Result, path: Path, settings: StreetSettings) -> None:

@@ -63,8 +63,8 @@ def _inputs(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
     if not all(file.is_file() for file in files):
         _log.warning("A result's inputs are gone, so it gives no leader-follower pairs")
         return
-    if reading.get("routes"):
-        reading["routes"] = _input_path(folder, reading["routes"])
+    if reading.get("sumo_routes"):
+        reading["sumo_routes"] = _input_path(folder, reading["sumo_routes"])
     read = read_recordings(files, TrajectoryOptions.model_validate(reading), settings["together"])
     by_format = [is_trj(source) or is_xml(source) for source in map(as_source, files)]
     by_format = by_format if len(read) == len(files) else [any(by_format)]

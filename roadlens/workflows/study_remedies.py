@@ -137,7 +137,7 @@ def _try(
     if not model.remedies:
         return SiteTrial(site.name, folder, calibrated)
     remedies = [remedy.applied_to(base) for remedy in model.remedies]
-    rule = StoppingRule(precision=rules.precision, max_runs=rules.max_runs)
+    rule = StoppingRule(precision=rules.precision, max_replications=rules.max_replications)
     with result_folder(
         home / "comparison",
         command="compare",

@@ -43,7 +43,9 @@ def run_video(
         result.summary |= summary | {"reused_frames": reused_frames}
         result.summary["warnings"] += _unused_corrections(inputs, out)
         _write_tables(survey, result)
-        pictures = write_pictures(survey, result, annotated=setup.annotate, clips=setup.clips)
+        pictures = write_pictures(
+            survey, result, annotated=setup.annotate, clips=setup.conflict_clips
+        )
         result.summary["warnings"] += pictures.warnings
         result.write_report(survey_page(survey, result.summary, pictures))
     return result.summary

@@ -31,7 +31,7 @@ def test_every_analysis_is_a_kind_with_all_its_options():
     grouped = {name for name in functions if name.startswith(("network-", "demand-"))}
     assert {command.__name__ for command in ANALYSES} | grouped <= KINDS.keys()
     for name, kind in KINDS.items():
-        fields = {field.serialization_alias or key for key, field in kind.model_fields.items()}
+        fields = set(kind.model_fields)
         fields -= {*NO_OPTIONS, "options"}
         if options := kind.model_fields.get("options"):
             fields |= get_args(options.annotation)[0].model_fields.keys()

@@ -248,12 +248,12 @@ def test_the_files_hold_the_network_and_carry_the_base_into_remedies(client, imp
 def test_a_comparison_gives_each_remedy_its_own_difference(client, tmp_path):
     slower = {"network": {"template": "crossroads", "options": {"speed_kmh": 25, "lanes": 1}}}
     path = stored(client, BASE | {"duration_s": 300}, {}, slower)
-    job = client.post(f"{path}/comparison", json={"max_runs": 4}).json()
+    job = client.post(f"{path}/comparison", json={"max_replications": 4}).json()
     assert client.get(f"{path}/comparison").status_code == 404
     given = stage_inputs(client.settings.data, CompareJob(**job["request"]), tmp_path)
     out = job_folder(client.settings.data, job["id"])
     others = [tmp_path / name for name in given["others"]]
-    run_compare(tmp_path / given["base"], others, out=out, rule=StoppingRule(max_runs=4))
+    run_compare(tmp_path / given["base"], others, out=out, rule=StoppingRule(max_replications=4))
     lease_job(client.engine).succeed(lambda: None)
 
     remedies = client.get(f"{path}/comparison").raise_for_status().json()["remedies"]

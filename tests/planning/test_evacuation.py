@@ -228,7 +228,9 @@ def test_command_writes_a_design_that_compare_runs(tmp_path):
     assert pd.read_csv(out / "departures.csv")["people"].sum() == pytest.approx(200)
     base, design = (read_scenario(out / name) for name in summary["scenarios"])
     assert (design.links["E3-school"].lanes, design.links["school-E3"].closed) == (2, True)
-    rows = compare_scenarios(base, [design], StoppingRule(min_runs=2, max_runs=2)).tables()
+    rows = compare_scenarios(
+        base, [design], StoppingRule(min_replications=2, max_replications=2)
+    ).tables()
     delay = rows["differences"].set_index("measure").loc["delay_s"]
     assert delay["remedy"] < delay["base"]
 

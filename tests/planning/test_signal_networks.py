@@ -180,7 +180,7 @@ def test_compare_finds_more_delay_with_the_green_wave_reversed(tmp_path):
     offsets = {node: {"offset_s": -plan["offset_s"]} for node, plan in plans.items()}
     other = retimed.with_name("reversed.yaml")
     other.write_text(yaml.safe_dump({"base": "retimed.yaml", "signals": offsets}))
-    rule = StoppingRule(min_runs=2, max_runs=2)
+    rule = StoppingRule(min_replications=2, max_replications=2)
     run_compare(retimed, [other], out=tmp_path / "compared", rule=rule)
     table = pd.read_csv(tmp_path / "compared" / "differences.csv", index_col="measure")
     assert table.loc["delay_s", "difference"] > 3

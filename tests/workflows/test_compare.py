@@ -24,7 +24,9 @@ def test_a_lower_limit_costs_the_time_that_theory_says(tmp_path):
     for name, text in files.items():
         (tmp_path / f"{name}.yaml").write_text(text)
     paths = [str(tmp_path / f"{name}.yaml") for name in files]
-    done = CliRunner().invoke(app, ["compare", *paths, "--max-runs", "2", "--out", str(tmp_path)])
+    done = CliRunner().invoke(
+        app, ["compare", *paths, "--max-replications", "2", "--out", str(tmp_path)]
+    )
     assert "same: no detectable difference." in done.output
     rows = pd.read_csv(tmp_path / "differences.csv").set_index(["scenario", "measure"])
     assert rows.loc[("slow", "trip_s"), "difference"] == pytest.approx(12 - 6, abs=1)

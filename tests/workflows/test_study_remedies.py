@@ -36,7 +36,7 @@ def study(folder, rules=(), **site):
         "sources": [{"trajectories": "tracks.csv"}],
         "scenario": NORTHWARDS,
     } | site
-    quick = {"parameters": {"speed_factor": [0.65, 0.8]}, "budget": 5, "max_runs": 2}
+    quick = {"parameters": {"speed_factor": [0.65, 0.8]}, "budget": 5, "max_replications": 2}
     quick |= {"replications": 1, "validation_runs": 1, **dict(rules)}
     (folder / "study.yaml").write_text(yaml.safe_dump({"sites": [site], "simulation": quick}))
     return run_study(folder / "study.yaml", folder / "out")

@@ -189,7 +189,7 @@ def test_detections_from_a_file_are_tracked_and_hashed(clip, tmp_path):
     ("options", "message"),
     [
         ({"method": "magic"}, "--method magic.*one of combined"),
-        ({"interval_s": 0}, "--interval 0"),
+        ({"interval_s": 0}, "--interval-s 0"),
         ({"confidence": 0.5}, "only to a neural detector"),
         ({"method": "blocks", "detector": "model.onnx"}, "two ways"),
         ({"lines": [(200, 0, 300, 96)]}, "no length within"),

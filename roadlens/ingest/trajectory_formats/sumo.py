@@ -98,7 +98,9 @@ def read_fcd(source: Source, options: TrajectoryOptions) -> Rows:
     warnings: list[str] = []
     type_codes, used = pd.factorize((types.codes.astype(np.int32) + 1) * 2 + person)
     names = ["", *types.categories]
-    found = vehicle_types([(names[u // 2], bool(u % 2)) for u in used], options.routes, warnings)
+    found = vehicle_types(
+        [(names[u // 2], bool(u % 2)) for u in used], options.sumo_routes, warnings
+    )
     kinds = [options.kinds.get(names[u // 2], t.kind) for u, t in zip(used, found, strict=True)]
     parts = [lane.rpartition("_") for lane in lanes.categories]
     link_codes = np.where(edges.codes >= 0, edges.codes.astype(np.int32) + len(parts), lanes.codes)
@@ -118,7 +120,7 @@ def read_fcd(source: Source, options: TrajectoryOptions) -> Rows:
         columns["link_id"] = recoded([*(part[0] for part in parts), *edges.categories], link_codes)
         columns["lane"] = recoded([part[2] for part in parts], lanes.codes)
     frame = pd.DataFrame(columns, copy=False)
-    rows = Rows(frame, warnings, "front", options_used=("routes", "kinds"))
+    rows = Rows(frame, warnings, "front", options_used=("sumo_routes", "kinds"))
     if _in_degrees(frame):
         # The angles stay: SUMO measures them on the network's own grid, which is UTM as a rule.
         frame["lon_deg"], frame["lat_deg"] = frame["x_m"], frame["y_m"]

@@ -24,7 +24,7 @@ def link_times(
     Trips without an origin share a blank slot. Speed is length over mean time (space-mean speed).
     """
     if not 60 <= slot_s <= DAY_S:
-        raise InputError("a slot must last from a minute to a day", remedy="correct --slot-minutes")
+        raise InputError("a slot must last from a minute to a day", remedy="correct --interval-s")
     keys, times = [np.empty(0, int)], [np.empty(0)]
     slots = int(DAY_S // slot_s) + 2  # the last is the blank one
     for match, origin in trips:

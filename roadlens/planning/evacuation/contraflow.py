@@ -76,7 +76,7 @@ def plan_contraflow(evacuation: Evacuation, horizon_min: float, traffic: np.ndar
         evacuation.people.sum() - 1e-6
     ):
         raise NoPlanError("the shelters cannot hold everyone")
-    deadline, opposite = time.monotonic() + settings.time_limit_s, opposite_links(evacuation)
+    deadline, opposite = time.monotonic() + settings.seconds, opposite_links(evacuation)
     minutes, first_link = quickest_ways(evacuation)
     possible = evacuation.usable & np.isfinite(minutes[evacuation.head])
     quickest = links_along(evacuation, first_link, np.flatnonzero(evacuation.people))
@@ -95,7 +95,7 @@ def plan_contraflow(evacuation: Evacuation, horizon_min: float, traffic: np.ndar
         if best.cost < np.inf:
             return _plan(program, best, int(possible.sum()) - len(links))
         if time.monotonic() > deadline:
-            raise NoPlanError("none was found in time; raise time_limit_s under plan")
+            raise NoPlanError("none was found in time; raise --seconds")
     raise NoPlanError(
         f"none {'exists' if best.bound == np.inf else 'was found'} that shelters everyone within"
         f" {horizon:,} minutes; allow a longer horizon_min, or more reversals and splits"

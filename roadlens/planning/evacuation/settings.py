@@ -56,7 +56,7 @@ class PlanSettings(Settings):
     slowdown: float = Field(default=1.0, ge=1, le=100)
     horizon_min: Minutes | None = None
     gap: float = Field(default=0.01, ge=0, lt=1)
-    time_limit_s: float = Field(default=120.0, gt=0)
+    seconds: float = Field(default=120.0, gt=0)
 
 
 class EvacuationSettings(Settings):

@@ -24,7 +24,7 @@ def edie_cells(
     if shape[0] * shape[1] > MAX_CELLS:
         raise InputError(
             f"the road would have {shape[0] * shape[1]:,} cells",
-            remedy="raise --cell-metres or --cell-seconds",
+            remedy="raise --cell-m or --cell-s",
         )
     first = np.flatnonzero(joined)
     t, x = time_s[first], distance_m[first]

@@ -51,7 +51,7 @@ def slots_between(
     if last - first > MAX_SLOTS:
         raise InputError(
             f"{last_s - first_s:,.0f} s make {last - first:,.0f} slots of {length_s:g} s",
-            remedy="raise --interval or --cell-seconds, or split the recording",
+            remedy="raise --interval-s or --cell-s, or split the recording",
         )
     edges_s = np.arange(first, last + 1) * length_s - shift_s
     return Slots(edges_s, edges_s.clip(first_s, last_s), clock_origin)

@@ -72,5 +72,5 @@ def _why_no_pairs(tracks: Trajectories, duration_s: float, shortest_s: float) ->
     spans = pd.Series(time_s[bounds[1:] - 1] - time_s[bounds[:-1]])
     return (
         f"{start}. Half the tracks last {spans.median():.1f} s or less, and both vehicles must be "
-        "in view. Record a longer stretch of road, or lower --shortest-pair."
+        "in view. Record a longer stretch of road, or lower --shortest-pair-s."
     )

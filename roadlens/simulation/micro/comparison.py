@@ -123,10 +123,10 @@ def compare_scenarios(
     if not remedies:
         raise InputError("there is nothing to compare with", remedy="give one remedy or more")
     rule = rule or StoppingRule()
-    rule = replace(rule, min_runs=max(rule.min_runs, base.replications))
+    rule = replace(rule, min_replications=max(rule.min_replications, base.replications))
     scenarios = [base, *remedies]
     prepared = [_prepared(each, base) for each in scenarios]
-    seeds = [run_seeds(base.seed, each.seed, rule.max_runs, seed) for each in scenarios]
+    seeds = [run_seeds(base.seed, each.seed, rule.max_replications, seed) for each in scenarios]
     hours = [measured_hours(each) for each in prepared]
     if all(each.until_empty for each in scenarios):  # or the last departure would set the scale
         hours = hours[:1] * len(hours)
@@ -201,7 +201,7 @@ def _warnings(base: Variant, remedies: Sequence[Remedy], rule: StoppingRule) -> 
         yield from (f"{variant.name}: {note}" for note in _congestion(variant))
     if wide := [each.name for each in remedies if not each.narrow_enough]:
         yield (
-            f"The cap of {rule.max_runs} runs was reached before the intervals were within "
+            f"The cap of {rule.max_replications} runs was reached before the intervals were within "
             f"{100 * rule.precision:g} % for: {', '.join(wide)}. They hold, but may hide a change."
         )
     if (found := sum(len(run.points) for run in base.runs)) < FEW_CONFLICTS:

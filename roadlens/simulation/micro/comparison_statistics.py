@@ -32,15 +32,15 @@ class StoppingRule:
     """Batches run until the half-widths of WATCHED are within `precision` of the larger mean."""
 
     precision: float = 0.1
-    min_runs: int = 10
-    max_runs: int = 100
+    min_replications: int = 10
+    max_replications: int = 100
     batch: int = 10
 
     def __post_init__(self) -> None:
         if not 0 < self.precision <= 1:
             remedy = "give a share above 0 and up to 1, such as 0.1 for 10 %"
             raise InputError(f"the precision is {self.precision:g}", remedy=remedy)
-        if min(self.min_runs, self.max_runs) < 2 or self.batch < 1:
+        if min(self.min_replications, self.max_replications) < 2 or self.batch < 1:
             raise InputError("an interval needs two runs or more", remedy="allow more runs")
 
     def is_met(self, differences: pd.DataFrame) -> bool:
@@ -53,11 +53,13 @@ def run_until_narrow(
     run_batch: Callable[[range], Sequence[Sequence[Measured]]], rule: StoppingRule
 ) -> list[list[Measured]]:
     """`run_batch` gives the runs of these numbers for each variant, the base first."""
-    runs = [list(each) for each in run_batch(range(min(rule.min_runs, rule.max_runs)))]
-    while (done := len(runs[0])) < rule.max_runs:
+    runs = [
+        list(each) for each in run_batch(range(min(rule.min_replications, rule.max_replications)))
+    ]
+    while (done := len(runs[0])) < rule.max_replications:
         if all(rule.is_met(differences_between(runs[0], other)) for other in runs[1:]):
             break
-        batch = run_batch(range(done, min(done + rule.batch, rule.max_runs)))
+        batch = run_batch(range(done, min(done + rule.batch, rule.max_replications)))
         runs = [[*old, *new] for old, new in zip(runs, batch, strict=True)]
     return runs
 

@@ -61,7 +61,7 @@ class TrajectoryReading(_Fields):
     decimal: Text | None = None
     date_order: Text | None = None
     sheet: Text | None = None
-    routes: Input | None = None
+    sumo_routes: Input | None = None
 
 
 class JobKind(_Fields):
@@ -69,7 +69,7 @@ class JobKind(_Fields):
 
     def arguments(self) -> dict[str, Any]:
         """The command's keyword arguments, still with ids for files."""
-        given = self.model_dump(by_alias=True, exclude_none=True, exclude=NO_OPTIONS)
+        given = self.model_dump(exclude_none=True, exclude=NO_OPTIONS)
         options = given.pop("options", {})
         return given | options
 
@@ -86,12 +86,12 @@ class _Tables(JobKind):
 class _OfTrajectories(_Tables):
     files: Inputs
     together: bool | None = None
-    interval: OneOrMore | None = None
+    interval_s: OneOrMore | None = None
     options: TrajectoryReading | None = None
 
 
 class _OfNetwork(JobKind):
-    net: Input
+    network: Input
     options: NetworkReading | None = None
 
 
@@ -121,7 +121,7 @@ class DemoJob(JobKind):
 
 class StudyJob(OfVideos):
     kind: Literal["study"]
-    study: Settings = Field(serialization_alias="file")
+    study: Settings
     surveys: list[Text] | None = Field(
         None, description="The surveys that it ranks. They are in the feeds already, so it is not."
     )
@@ -129,8 +129,8 @@ class StudyJob(OfVideos):
 
 class ConflictsJob(_OfTrajectories):
     kind: Literal["conflicts"]
-    ttc: float | None = None
-    pet: float | None = None
+    ttc_s: float | None = None
+    pet_s: float | None = None
     preset: Text | None = None
     projection: Text | None = None
     drop_track_ends: bool | None = None
@@ -141,15 +141,15 @@ class ConflictsJob(_OfTrajectories):
 class TrafficJob(_OfTrajectories):
     kind: Literal["traffic"]
     line: list[Text] | None = Field(None, description="NAME=X1,Y1,X2,Y2, or a GeoJSON upload.")
-    cell_metres: OneOrMore | None = None
-    cell_seconds: OneOrMore | None = None
+    cell_m: OneOrMore | None = None
+    cell_s: OneOrMore | None = None
     free_speed_kmh: float | None = Field(None, ge=4)
 
 
 class ObserveJob(_Tables):
     kind: Literal["observe"]
     file: Input
-    shortest_pair: OneOrMore | None = None
+    shortest_pair_s: OneOrMore | None = None
     options: TrajectoryReading | None = None
 
 
@@ -181,7 +181,7 @@ class VideoJob(OfVideos):
     points: Input | None = None
     line: list[Text] | None = Field(None, description="x1,y1,x2,y2 in pixels")
     loop: list[Text] | None = Field(None, description="x1,y1,x2,y2,... in pixels")
-    interval: float | None = None
+    interval_s: float | None = None
     fps: float | None = None
     method: Text | None = None
     detector: Input | None = None
@@ -201,7 +201,7 @@ class PhoneJob(_Tables):
     gps: Input | None = None
     gps_offset: float | None = None
     sound: Input | None = None
-    speed_limit: float | None = None
+    speed_limit_kmh: float | None = None
     iri: Input | None = None
     trim_m: float | None = None
     time_unit: Text | None = None
@@ -213,7 +213,7 @@ class MatchJob(_Tables):
     kind: Literal["match"]
     tracks: Inputs
     network: Input
-    slot_minutes: float | None = None
+    interval_s: float | None = None
     time_zone: Text | None = None
     track_time_unit: Text | None = None
     track_speed_unit: Text | None = None
@@ -253,8 +253,8 @@ class CompareJob(_Tables):
     base: Settings
     others: Inputs
     precision: float | None = Field(None, gt=0, le=1)
-    min_runs: int | None = Field(None, ge=2, le=10_000)
-    max_runs: int | None = Field(None, ge=2, le=10_000)
+    min_replications: int | None = Field(None, ge=2, le=10_000)
+    max_replications: int | None = Field(None, ge=2, le=10_000)
     seed: Seed | None = None
 
 
@@ -288,7 +288,7 @@ class NetworkPathsJob(_OfNetwork, _Tables):
     kind: Literal["network-paths"]
     origin: Text
     destination: Text
-    k: int | None = Field(None, ge=1, le=1000)
+    routes: int | None = Field(None, ge=1, le=1000)
     flows: Input | None = None
 
 
@@ -315,7 +315,7 @@ class DemandFromTurnsJob(_Tables):
 
 class DemandAdjustJob(_OfNetwork, _Costs):
     kind: Literal["demand-adjust"]
-    demand: Input = Field(serialization_alias="prior")
+    demand: Input
     counts: Input
     minutes: float | None = None
 
@@ -342,6 +342,8 @@ class PlanEvacuationJob(_Tables):
     network: Input
     settings: Settings
     free_only: bool | None = None
+    seconds: float | None = Field(None, gt=0)
+    seed: Seed | None = None
     options: NetworkReading | None = None
 
 

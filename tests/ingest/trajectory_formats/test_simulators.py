@@ -65,7 +65,7 @@ def test_xml_and_trj_of_one_run_give_the_same_front_bumper_paths(shared_data):
 def test_vehicles_and_walkers_with_sizes_from_routes(tmp_path, encoding):
     routes = tmp_path / "a.rou.xml"
     routes.write_text('<routes><vType id="big" vClass="bus" length="18"/></routes>')
-    table = read(gzip.compress(fcd(street, encoding)), routes=routes).table
+    table = read(gzip.compress(fcd(street, encoding)), sumo_routes=routes).table
     first = table.groupby("track_id").first()
     assert set(first.index) == {"é", "p"}
     names = ["x_m", "vx_mps", "width_m"]

@@ -48,7 +48,9 @@ def test_runs_stop_by_the_width_alone_or_at_the_cap(shift, cap, expected):
         others = [run(conflicts=100 - shift + 18 * (-1) ** k) for k in numbers]
         return [run() for _ in numbers], others
 
-    assert len(statistics.run_until_narrow(batch, StoppingRule(max_runs=cap))[1]) == expected
+    assert (
+        len(statistics.run_until_narrow(batch, StoppingRule(max_replications=cap))[1]) == expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -118,7 +120,9 @@ def test_a_remedy_is_listed_and_its_side_effects_are_named():
         ("network.options.speed_kmh", "50", "30"),
         ("flows.west to east.vehicles_per_hour", "900", "90"),
     ]
-    warnings = " ".join(compare_scenarios(base, [remedy], StoppingRule(max_runs=4)).warnings)
+    warnings = " ".join(
+        compare_scenarios(base, [remedy], StoppingRule(max_replications=4)).warnings
+    )
     assert "Its demand differs by -" in warnings
     assert "still set speed_kmh of eastbound" in warnings
 
@@ -141,7 +145,7 @@ def test_another_seed_shares_no_run():
 def test_a_blocked_road_is_not_safer_and_its_waits_count():
     base = with_changes(road(), {"flows": {"west to east": {"headways": "constant"}}})
     closed = with_changes(base, {"incidents": [{"link": "eastbound", "from_m": 25}]})
-    found = compare_scenarios(base, [closed], StoppingRule(max_runs=3))
+    found = compare_scenarios(base, [closed], StoppingRule(max_replications=3))
     (remedy,) = found.remedies
     assert remedy.verdict == "carries less traffic"
     assert found.base.means["vehicles_through"] == pytest.approx(900, abs=61)

@@ -100,7 +100,7 @@ export function comparisonPart(draft, pageSignal) {
     field("Most runs of each", most, "It stops sooner once the intervals are narrow."),
     h("div", { class: "actions" }, button("Compare with the base", () => {
       if (!most.value || !most.validity.valid) throw new Error("Allow from 2 to 10,000 runs.");
-      return draft.start("comparison", { max_runs: most.valueAsNumber });
+      return draft.start("comparison", { max_replications: most.valueAsNumber });
     }, { primary: true })));
   function update() {
     controls.hidden = !draft.stored.remedies.length;
