@@ -30,7 +30,7 @@ def require_dask() -> Any:
         raise InputError(
             "Dask is not installed",
             place="--scheduler",
-            remedy="in the Roadlens folder, run: pip install '.[dask]'",
+            remedy="run `pip install distributed`, which is the extra `dask`",
         ) from None
     return distributed
 

@@ -148,7 +148,7 @@ def _open(path: Path) -> Any:
     except ImportError:
         raise InputError(
             "an ONNX model needs the package onnxruntime, which is not installed",
-            remedy="run `pip install onnxruntime`, or `pip install '.[onnx]'` in Roadlens's folder",
+            remedy="run `pip install onnxruntime`, which is the extra `onnx`",
         ) from None
     if not path.is_file():
         raise InputError("there is no such file", remedy="check the name and the folder")

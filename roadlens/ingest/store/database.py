@@ -93,7 +93,7 @@ def _postgresql(text: str) -> sa.Engine:
         raise InputError(
             "the PostgreSQL driver is not installed",
             place="--database",
-            remedy="in the Roadlens folder, run: pip install '.[postgres]'",
+            remedy="run `pip install 'psycopg[binary]'`, which is the extra `postgres`",
         ) from None
 
 
