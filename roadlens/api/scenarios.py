@@ -18,7 +18,7 @@ from roadlens.ingest.store import scenarios as store
 from roadlens.ingest.store.jobs import find_job, finished_job, job_folder
 from roadlens.ingest.store.tokens import Holder
 from roadlens.ingest.store.uploads import Record, as_record, find_upload
-from roadlens.workflows.service.job_kinds import CompareJob, SimulateJob
+from roadlens.workflows.service.job_kinds.simulations import CompareJob, SimulateJob
 from roadlens.workflows.service.job_uploads import receiving
 from roadlens.workflows.service.scenario_archives import BASE_FILE, remedy_file, scenario_archive
 from roadlens.workflows.service.scenario_comparisons import ScenarioComparison, read_comparison

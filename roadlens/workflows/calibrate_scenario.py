@@ -79,7 +79,9 @@ def run_calibrate_scenario(
         *prepared.scenario.input_files,
         *(_path(file.parent, e) for e in entries),
     ]
-    data += [named_path(file.parent, e.options.routes) for e in entries if e.options.routes]
+    data += [
+        named_path(file.parent, e.options.sumo_routes) for e in entries if e.options.sumo_routes
+    ]
     effort = Effort(
         settings.budget,
         settings.method,

@@ -37,8 +37,8 @@ class Source:
 
 def read_source(entry: Observation, folder: Path, prepared: Prepared) -> Source:
     path, options = named_path(folder, entry.file.replace("\\", "/")), entry.options
-    if options.routes:
-        options = options.model_copy(update={"routes": named_path(folder, options.routes)})
+    if options.sumo_routes:
+        options = options.model_copy(update={"routes": named_path(folder, options.sumo_routes)})
     file = as_source(path)
     with naming_file(path):
         if not (is_trj(file) or is_xml(file) or options.columns):

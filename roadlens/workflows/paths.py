@@ -92,32 +92,32 @@ def run_paths(
     origin: str,
     destination: str,
     out: Path,
-    k: int = 1,
+    routes: int = 1,
     flows: Path | None = None,
     options: NetworkOptions | None = None,
     exports: Sequence[str] | None = None,
 ) -> dict[str, Any]:
-    """The k cheapest routes from one node to another."""
+    """The cheapest routes from one node to another."""
     if origin == destination:
         raise InputError("the route begins where it ends", remedy="give two different nodes")
-    settings = {"origin": origin, "destination": destination, "routes": k}
+    settings = {"origin": origin, "destination": destination, "routes": routes}
     with _opened("paths", path, flows, out, options, exports, settings) as (roads, result):
         network, names = roads.network, link_names(roads.network)
         with result.computing():
             graph, amounts = roads.routing(network.node_rows([origin, destination]))
             ends = graph.source[0], graph.sink[1]
-            found = k_shortest_paths(graph, amounts[0], *ends, k, len(names))
+            found = k_shortest_paths(graph, amounts[0], *ends, routes, len(names))
         if not found:
             cause = f"there is no route from node '{origin}' to node '{destination}'"
             raise InputError(cause, remedy="look for the gap with roadlens network check")
-        if len(found) < k:
-            result.summary["warnings"].append(f"Only {len(found)} of {k} routes were found.")
-        routes = [[arc for arc in arcs if arc < len(names)] for arcs in found]
+        if len(found) < routes:
+            result.summary["warnings"].append(f"Only {len(found)} of {routes} routes were found.")
+        driven = [[arc for arc in arcs if arc < len(names)] for arcs in found]
         table = pd.DataFrame([amounts[:, arcs].sum(axis=1) for arcs in found], None, roads.columns)
         table.insert(0, "path", table.index + 1)
-        table["nodes"] = [" > ".join([origin, *names["to_node"].iloc[r]]) for r in routes]
+        table["nodes"] = [" > ".join([origin, *names["to_node"].iloc[r]]) for r in driven]
         steps = pd.DataFrame(
-            [(p, s, link) for p, r in enumerate(routes, 1) for s, link in enumerate(r, 1)],
+            [(p, s, link) for p, r in enumerate(driven, 1) for s, link in enumerate(r, 1)],
             columns=["path", "step", "link"],
         )
         rows = steps.pop("link").to_numpy()
@@ -126,7 +126,7 @@ def run_paths(
         _write_layer(link_parts(network, rows), steps, "paths", result)
         result.summary.update(paths=len(found), cost=table["cost"].iloc[0])
         warnings = result.summary["warnings"]
-        result.write_report(paths_page(network, table, routes, roads.basis, warnings))
+        result.write_report(paths_page(network, table, driven, roads.basis, warnings))
     return result.summary
 
 

@@ -13,7 +13,8 @@ from roadlens.core import confinement
 from roadlens.core.errors import InputError
 from roadlens.ingest.video_output import write_video
 from roadlens.workflows.service.job_inputs import stage_inputs
-from roadlens.workflows.service.job_kinds import NO_OPTIONS, JobRequest
+from roadlens.workflows.service.job_kinds import JobRequest
+from roadlens.workflows.service.job_kinds.fields import NO_OPTIONS
 from tests.job_service import api_client, zipped
 from tests.workflows.test_video_reruns import blocks
 

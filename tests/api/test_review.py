@@ -10,7 +10,7 @@ from roadlens.ingest.correction_files import read_corrections
 from roadlens.ingest.store.jobs import job_folder, lease_job
 from roadlens.ingest.video_files import open_video
 from roadlens.workflows.service.job_inputs import stage_inputs
-from roadlens.workflows.service.job_kinds import VideoJob
+from roadlens.workflows.service.job_kinds.recordings import VideoJob
 from roadlens.workflows.video import run_video
 from tests.job_service import api_client
 from tests.near_miss import near_miss_survey

@@ -14,7 +14,7 @@ from roadlens.simulation.micro.preparation import prepare
 from roadlens.simulation.micro.replications import replicate
 from roadlens.workflows.compare import run_compare
 from roadlens.workflows.service.job_inputs import stage_inputs
-from roadlens.workflows.service.job_kinds import CompareJob, SimulateJob
+from roadlens.workflows.service.job_kinds.simulations import CompareJob, SimulateJob
 from tests.job_service import api_client, zipped
 
 NAME = '=1+1 <b>"x"</b>'

@@ -12,7 +12,7 @@ T7 = [(1, 2, 10, 1), (1, 3, 20, 2), (2, 3, 30, 4), (2, 4, 40, 2), (3, 4, 50, 3)]
 
 def test_congestion_changes_the_route_and_its_distance(tmp_path):
     net, flows, out = write_tntp(tmp_path, T7), tmp_path / "flows.csv", tmp_path / "out"
-    run_paths(net, "1", "4", out, k=5)
+    run_paths(net, "1", "4", out, routes=5)
     assert pd.read_csv(out / "paths.csv")["time"].tolist() == [3, 5, 8]
     flows.write_text("from_node,to_node,flow,cost\n3,4,0,3\n1,2,0,9\n1,3,0,2\n2,3,0,4\n2,4,0,2\n")
     assert run_skim(net, out, flows=flows)["pairs_without_route"] == 6

@@ -62,7 +62,7 @@ def vehicle_types(
         warnings.append(
             f"Floating-car data has no sizes, so SUMO's defaults were used: "
             f"{', '.join(guessed[:8])}{', …' * (len(guessed) > 8)}. Gaps are wrong if the sizes "
-            f"differ; give the file that defines these vTypes with {option('routes')}."
+            f"differ; give the file that defines these vTypes with {option('sumo_routes')}."
         )
     return types
 

@@ -16,7 +16,7 @@ from roadlens.ingest.archives import is_plain_name
 from roadlens.ingest.store.folders import files_below
 from roadlens.ingest.store.jobs import finished_job, job_folder
 from roadlens.ingest.store.uploads import find_upload
-from roadlens.workflows.service.job_kinds import INPUT, JobKind, OfVideos
+from roadlens.workflows.service.job_kinds.fields import INPUT, JobKind, OfVideos
 from roadlens.workflows.service.job_uploads import upload_content
 
 

@@ -25,7 +25,8 @@ from roadlens.ingest.store.folders import locking, sync_tree
 from roadlens.workflows.published import STUDY_JOBS, PublishedResult
 from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt
 from roadlens.workflows.service.job_inputs import lend_raw_tracks, stage_inputs
-from roadlens.workflows.service.job_kinds import JobKind, JobRequest
+from roadlens.workflows.service.job_kinds import JobRequest
+from roadlens.workflows.service.job_kinds.fields import JobKind
 
 Command = Callable[[str, dict[str, Any], str | None], None]  # kind, arguments, scheduler
 NICENESS = 10

@@ -11,7 +11,7 @@ from roadlens.core.errors import InputError
 from roadlens.ingest.store.jobs import jobs
 from roadlens.ingest.store.surveys import find_survey, survey_jobs
 from roadlens.ingest.store.uploads import Record
-from roadlens.workflows.service.job_kinds import StudyJob
+from roadlens.workflows.service.job_kinds.recordings import StudyJob
 from roadlens.workflows.service.job_records import job_request
 from roadlens.workflows.service.survey_review import corrections_file, live_jobs, result_job
 

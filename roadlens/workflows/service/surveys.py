@@ -12,7 +12,7 @@ from roadlens.ingest.store.jobs import add_job, cancel_job
 from roadlens.ingest.store.surveys import note_job, survey_jobs
 from roadlens.ingest.store.uploads import Record
 from roadlens.workflows.service.job_inputs import checked_inputs
-from roadlens.workflows.service.job_kinds import VideoJob
+from roadlens.workflows.service.job_kinds.recordings import VideoJob
 from roadlens.workflows.service.job_uploads import upload_content
 from roadlens.workflows.service.survey_review import with_corrections
 
