@@ -5,12 +5,12 @@ import gc
 import ipaddress
 import logging
 import os
-import signal
 import socket
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import unwind_without_haste
 from roadlens.ingest.store.tokens import TokenStore
 from roadlens.workflows.service.logs import log_as_json
 from roadlens.workflows.service.settings import ServiceSettings
@@ -24,7 +24,7 @@ def run_service(settings: ServiceSettings, announce: Callable[[str], None]) -> N
     if settings.network and not settings.network.exists():
         raise InputError("there is no such network", file=settings.network, remedy="check the path")
     log_as_json("api", settings.log_level)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    unwind_without_haste()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         http = stack.enter_context(_listen(settings.host, settings.port, "--port"))
         mqtt = None if settings.broker else stack.enter_context(_listen_for_devices(settings))

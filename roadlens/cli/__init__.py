@@ -3,6 +3,11 @@
 Modules here import workflows inside their functions, so that `--help` loads no numpy.
 """
 
-from roadlens.cli.app import main
+from roadlens.core.interrupts import ending_on_signals
 
-__all__ = ["main"]
+
+def main() -> None:
+    with ending_on_signals():
+        from roadlens.cli import app  # here, so that Ctrl-C is also quiet while it loads
+
+        app.main()

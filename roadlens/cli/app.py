@@ -29,6 +29,7 @@ from roadlens.cli.token import token
 from roadlens.cli.traffic import traffic
 from roadlens.cli.video import video
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import raise_if_interrupted
 from roadlens.core.progress import showing_progress
 
 # Plain help, because loading Rich to print it would double the time that it takes.
@@ -69,9 +70,15 @@ def main() -> None:
         with showing_progress(show_progress):
             app(prog_name="roadlens")
     except InputError as error:
+        raise_if_interrupted()
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        remedy = "Check the input for a far-off time or place, split it, or use a larger machine."
+        print(f"Error: there is not enough memory for this input. {remedy}", file=sys.stderr)
+        sys.exit(2)
     except OSError as error:
+        raise_if_interrupted()
         where = f"{error.filename}: " if error.filename else ""
         print(f"Error: {where}{error.strerror or error}.", file=sys.stderr)
         sys.exit(1)

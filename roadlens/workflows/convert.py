@@ -1,6 +1,5 @@
 """`roadlens convert`: a trajectory file to another format."""
 
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -12,6 +11,7 @@ import pandas as pd
 
 from roadlens.core.coordinates import unproject
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import folder_aside, move_files
 from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.trajectory_files import (
     TrajectoryOptions,
@@ -36,12 +36,10 @@ def convert_file(file: Path, out: Path, options: TrajectoryOptions | None = None
         raise InputError(cause, file=out, remedy="give another name")
     trajectories = read_trajectories(file, options)
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
         # Written aside, so that a failure leaves an earlier file whole.
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out.parent) as staging:
-            warnings = _write(trajectories, Path(staging, out.name))
-            for written in Path(staging).iterdir():
-                written.replace(out.parent / written.name)
+        with folder_aside(out.parent) as staging:
+            warnings = _write(trajectories, staging / out.name)
+            move_files(staging, out.parent)
     except OSError as error:
         cause = f"the file cannot be written ({error.strerror})"
         raise InputError(cause, file=out, remedy="close it, or give another folder") from None

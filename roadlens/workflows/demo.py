@@ -1,5 +1,7 @@
 """The demo: a synthetic survey written as real files, and the study of it."""
 
+import shutil
+from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +14,7 @@ import yaml
 from roadlens.core.completion import complete_trajectories
 from roadlens.core.coordinates import metric_crs, project, unproject
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import cleaning_up, folder_aside, move_files
 from roadlens.core.progress import progress
 from roadlens.ingest.video_output import write_video
 from roadlens.reports.exports import write_csv
@@ -65,15 +68,24 @@ _FILMED_SITE = _Site("Synthetic crossroads, on video", 600, 300, risk=0.4, durat
 def run_demo(out: Path) -> dict[str, Any]:
     """Write the survey below `out`, and the study's results in `out` itself."""
     folder = out / SURVEY_FOLDER
+    is_first, held = not folder.exists(), ExitStack()
+
+    def remove_survey_without_study() -> None:
+        if is_first and not (out / "summary.json").exists():
+            shutil.rmtree(folder, ignore_errors=True)
+
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        aside = held.enter_context(folder_aside(out))
     except OSError as error:
         raise InputError(
             f"the demo cannot be written here ({error.strerror})",
             file=out,
             remedy="give a folder that you may write to with --out",
         ) from None
-    return run_study(write_survey(folder), out=out)
+    with held, cleaning_up(remove_survey_without_study):
+        study = write_survey(aside)
+        move_files(aside, folder)
+        return run_study(folder / study.name, out=out)
 
 
 def write_survey(folder: Path) -> Path:

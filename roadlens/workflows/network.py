@@ -1,12 +1,12 @@
 """`roadlens network check` and `roadlens network convert`."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import folder_aside, move_files
 from roadlens.core.network import Network
 from roadlens.core.network_checks import (
     finding_table,
@@ -114,10 +114,9 @@ def _write_layer(network: Network, out: Path) -> list[str]:
     if not network.link_shapes.drawn.any():
         cause = "GeoJSON needs coordinates, and the network has none"
         raise InputError(cause, file=network.source, remedy="add them to its nodes")
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out.parent) as staging:
-        write_geojson(link_features(network), Path(staging, out.name))
-        Path(staging, out.name).replace(out)
+    with folder_aside(out.parent) as staging:
+        write_geojson(link_features(network), staging / out.name)
+        move_files(staging, out.parent)
     unplaced = "The coordinates are in no known system, so a GIS will misplace them. Set --crs."
     return [] if network.crs else [unplaced]
 

@@ -6,10 +6,9 @@ import math
 import os
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, is_dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -22,13 +21,13 @@ from pydantic import BaseModel
 
 from roadlens import __version__
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import UNFINISHED, folder_aside, uninterrupted
 from roadlens.reports.exports import point_features, write_csv, write_geojson, write_parquet
 from roadlens.reports.page import Page, render
 from roadlens.reports.workbooks import write_xlsx
 
 FORMAT_VERSION = 1
 EXPORTS = ("csv", "xlsx", "geojson", "parquet")
-_STAGING = ".unfinished-"
 _SLOW_TO_HASH_BYTES = 2**24
 
 
@@ -95,19 +94,17 @@ def result_folder(
     """Stage a result, add its provenance, and publish it in `out` if nothing went wrong."""
     out, exports = Path(out), _export_formats(exports or ())
     inputs = [Path(path) for path in inputs]
-    created = [folder for folder in (out, *out.parents) if not folder.exists()]
+    held = ExitStack()
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=out))
+        staging = held.enter_context(folder_aside(out))
     except OSError as error:
         raise InputError(
             f"results cannot be written here ({error.strerror})",
             file=out,
             remedy="give a folder that you may write to with --out",
         ) from None
-    claim = ExitStack()
-    try:
-        _claim(staging, claim)
+    with held:
+        _claim(staging, held)
         result = Result(staging, exports)
         yield result
         result.finish_exports()
@@ -123,16 +120,11 @@ def result_folder(
         result.summary.update(_plain(result.summary | provenance))
         text = json.dumps(result.summary, indent=2, ensure_ascii=False)
         result.path("summary.json").write_text(text + "\n", encoding="utf-8")
-        _publish(staging, out, files, command, inputs)
+        with uninterrupted():
+            _publish(staging, out, files, command, inputs)
         for tidy in result.once_published:
             tidy()
         _remove_abandoned(out)
-    finally:
-        claim.close()
-        shutil.rmtree(staging, ignore_errors=True)
-        for folder in created:
-            with suppress(OSError):
-                folder.rmdir()  # succeeds only where a failed run left it empty
 
 
 def _claim(staging: Path, held: ExitStack) -> bool:
@@ -152,7 +144,7 @@ def _claim(staging: Path, held: ExitStack) -> bool:
 
 def _remove_abandoned(out: Path) -> None:
     """Remove what killed runs have left half written."""
-    for staging in out.glob(f"{_STAGING}*"):
+    for staging in out.glob(f"{UNFINISHED}*"):
         with ExitStack() as held:
             if _claim(staging, held):
                 shutil.rmtree(staging, ignore_errors=True)

@@ -5,16 +5,16 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from roadlens import __version__
 from roadlens.core.errors import InputError
+from roadlens.core.interrupts import folder_aside, uninterrupted
 from roadlens.ingest.store.copying import copy_rows, row_counts, snapshot
 from roadlens.ingest.store.database import DATABASE_FILE, open_database, writing
 from roadlens.ingest.store.fleet import archives
@@ -41,11 +41,10 @@ def back_up(data: Path, database: str | None, out: Path) -> Contents:
             "a backup cannot lie in the data folder", file=out, remedy="choose another --out"
         )
     _require_empty(out, "give a new folder with --out")
-    out.parent.mkdir(parents=True, exist_ok=True)
     with (
         open_database(data, database) as engine,
-        TemporaryDirectory(prefix=_ASIDE, dir=out.parent) as aside,
-        TemporaryDirectory(prefix=_ASIDE, dir=data) as pins,
+        folder_aside(out.parent, _ASIDE) as aside,
+        folder_aside(data, _ASIDE) as pins,
         _refusals("the backup was not made"),
     ):
         # A file is written before its row and deleted after it. So what the snapshot names was
@@ -55,7 +54,7 @@ def back_up(data: Path, database: str | None, out: Path) -> Contents:
             files = _pin(data, Path(pins, "after"))
             named = _named_paths(source)
             files = {n: p for n, p in before.items() if named & _with_parents(n)} | files
-            with open_database(Path(aside)) as copy, writing(copy) as target:
+            with open_database(aside) as copy, writing(copy) as target:
                 copy_rows(source, target)
                 rows = sum(row_counts(target).values())
         hashes = {DATABASE_FILE: _sha256(Path(aside, DATABASE_FILE))}
@@ -65,7 +64,7 @@ def back_up(data: Path, database: str | None, out: Path) -> Contents:
         manifest = json.dumps({"format": _FORMAT, **made, "sha256": hashes}, indent=1)
         Path(aside, _MANIFEST).write_text(manifest, encoding="utf-8")
         os.sync()
-        Path(aside).replace(out)
+        aside.replace(out)
     present = {path for name in files for path in _with_parents(name)}
     missing = sorted(name for name in named - present if not name.startswith("jobs/"))
     return Contents(rows, len(files), missing)
@@ -76,8 +75,11 @@ def restore(backup: Path, data: Path, database: str | None) -> Contents:
     hashes = _read_manifest(backup)
     _require_empty(data, "restore into a new folder, so that nothing is overwritten")
     data.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=_ASIDE, dir=data) as aside, _refusals("nothing was restored"):
-        staged = Path(aside)
+    with (
+        folder_aside(data, _ASIDE) as staged,
+        _refusals("nothing was restored"),
+        ExitStack() as last_steps,
+    ):
         with open_database(staged / "new") as new, new.connect() as connection:
             empty = row_counts(connection)
         with open_database(staged / "new", database) as engine, writing(engine) as target:
@@ -99,6 +101,7 @@ def restore(backup: Path, data: Path, database: str | None) -> Contents:
                 copy_rows(source, target)
             rows = sum(row_counts(target).values())
             os.sync()
+            last_steps.enter_context(uninterrupted())  # the commit, and moving the files
         # The database comes last: with it, the folder looks complete.
         for path in (*staged.glob(f"{_FILES}/*"), *(() if database else staged.glob("new/*"))):
             path.rename(data / path.name)
