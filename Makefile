@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 .DEFAULT_GOAL := demo
-.PHONY: install demo test lint constraints
+.PHONY: install demo test lint bench constraints
 
 install: .venv/.installed
 
@@ -18,6 +18,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every figure of docs/figures.md, or some: make bench ONLY="conflicts matching"
+bench: .venv/.installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
 
 # Pin what is installed now. The list format never holds an address.
 constraints:
@@ -37,3 +41,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m compileall -q roadlens
 	@touch $@ .venv/.installed
+
+.venv/.installed-bench: .venv/.installed-dev
+	$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable '.[bench]'
+	@touch $@

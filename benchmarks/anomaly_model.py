@@ -1,6 +1,6 @@
 """Cross-validate the adaptive detector's fitted parts, and with --write refit its weights.
 
-python -m benchmarks.anomaly_model [SHARED_FOLDER] [--write]
+python -m benchmarks.anomaly_model [--write]
 
 Presence is fitted on the roads, and type on both the roads and the clips. Clips that recur in the
 roads are dropped, so that they cannot leak into a cross-validation.
@@ -8,7 +8,6 @@ roads are dropped, so that they cannot leak into a cross-validation.
 
 import argparse
 import io
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.optimize import minimize
 from scipy.signal import oaconvolve
 from scipy.special import log_softmax
 
+from benchmarks.places import DATA, scorer
 from roadlens.ingest.phone import read_recording
 from roadlens.mobile_sensors import adaptive, jolt_shape, jolt_weights
 from roadlens.mobile_sensors.alignment import reorient
@@ -96,8 +96,8 @@ def detections(ride: Ride, weights: np.ndarray) -> np.ndarray:
     return ride.time_s[adaptive.strongest_rows(ride, ride.vertical_mps2, time_s)]
 
 
-def scores(shared: Path, rides: list[Labelled], times_s: list[np.ndarray]) -> dict[str, float]:
-    score = runpy.run_path(str(shared / "score" / "anomalies.py"))["score"]
+def scores(rides: list[Labelled], times_s: list[np.ndarray]) -> dict[str, float]:
+    score = scorer("anomalies")["score"]
     return score(
         (io.StringIO(labels.to_csv()), io.StringIO(pd.DataFrame({"time_s": time_s}).to_csv()))
         for (_, labels), time_s in zip(rides, times_s, strict=True)
@@ -167,7 +167,7 @@ def spliced_road(anomalies: list[np.ndarray], plain: list[np.ndarray]) -> Labell
     return ride_at(np.concatenate(pieces), GRID_HZ), table
 
 
-def shake_f1(shared: Path, trips: list[Labelled]) -> float:
+def shake_f1(trips: list[Labelled]) -> float:
     """Each trip scored with the ratio that suits the other trips best."""
     peaks = [adaptive.shake_ratios(ride) for ride, _ in trips]
     times_s = []
@@ -175,22 +175,19 @@ def shake_f1(shared: Path, trips: list[Labelled]) -> float:
         rest = [k for k in range(len(trips)) if k != out]
         f1 = {
             least: scores(
-                shared, [trips[k] for k in rest], [peaks[k][0][peaks[k][1] > least] for k in rest]
+                [trips[k] for k in rest], [peaks[k][0][peaks[k][1] > least] for k in rest]
             )["f1"]
             for least in np.arange(2, 4.1, 0.25)
         }
         times_s.append(time_s[ratios > max(f1, key=f1.__getitem__)])
-    return scores(shared, trips, times_s)["f1"]
+    return scores(trips, times_s)["f1"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "shared", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared"
-    )
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
-    shared, data = arguments.shared, arguments.shared / "data" / "phone"
+    data = DATA / "phone"
     recorded = labelled_rides(data / "anomaly-roads")
     table = pd.read_csv(data / "anomaly-clips" / "clips.csv.gz").groupby("clip")
     clips = [(rows["az_mps2"] - rows["az_mps2"].mean()).to_numpy() for _, rows in table]
@@ -212,7 +209,7 @@ def main() -> None:
         on_roads = [road_examples(*road) for road in roads]
         clips_right, roads_right = type_accuracies(folds, on_roads)
         print(
-            f"{rate_hz} Hz: F1 {scores(shared, roads, held_out)['f1']:.3f} and types "
+            f"{rate_hz} Hz: F1 {scores(roads, held_out)['f1']:.3f} and types "
             f"{roads_right:.1%} right with each road left out; "
             f"clips {clips_right:.1%} right in {FOLDS} folds"
         )
@@ -224,13 +221,13 @@ def main() -> None:
         )
 
     road = spliced_road([c for c, k in new if k < 3], [c for c, k in new if k == 3])
-    found = scores(shared, [road], [detections(road[0], np.array(presence[50]))])
+    found = scores([road], [detections(road[0], np.array(presence[50]))])
     print(
         f"A road spliced from the clips, less {len(clips) - len(new)} that recur: "
         + ", ".join(f"{name} {value:.3f}" for name, value in found.items())
     )
     trips = labelled_rides(data / "pittsburgh-potholes")
-    print(f"Pittsburgh, 5 Hz: F1 {shake_f1(shared, trips):.3f} with each trip left out")
+    print(f"Pittsburgh, 5 Hz: F1 {shake_f1(trips):.3f} with each trip left out")
 
 
 if __name__ == "__main__":

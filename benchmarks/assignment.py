@@ -1,6 +1,6 @@
 """The user equilibrium beside AequilibraE, on one core; and on a much larger synthetic network.
 
-AequilibraE comes with the `bench` extra. PEER_PYTHON may name another Python that has it.
+AequilibraE comes with the `bench` extra.
 """
 
 import json
@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.conflicts import run
+from benchmarks.commands import run
+from benchmarks.places import DATA
 from roadlens.core.demand import Demand
 from roadlens.core.network import Network, make_network
 from roadlens.ingest.demand_files import read_demand
@@ -22,7 +23,7 @@ from roadlens.ingest.networks import read_network
 from roadlens.simulation.assignment.equilibrium import user_equilibrium
 from roadlens.simulation.assignment.problem import UserClass, make_problem
 
-CHICAGO = Path(__file__).resolve().parents[2] / "shared/data/networks/tntp/Chicago-Sketch"
+CHICAGO = DATA / "networks/tntp/Chicago-Sketch"
 NET, TRIPS = CHICAGO / "ChicagoSketch_net.tntp", CHICAGO / "ChicagoSketch_trips.tntp.gz"
 DISTANCE_WEIGHT, TOLL_WEIGHT = 0.04, 0.02
 
@@ -72,12 +73,7 @@ def _peer_seconds(folder: Path) -> tuple[float, int, float]:
         fixed=DISTANCE_WEIGHT * links["length_m"] + TOLL_WEIGHT * links["toll"],
     )
     script = Path(__file__).with_name("aequilibrae_peer.py")
-    command = [
-        os.environ.get("PEER_PYTHON", sys.executable),
-        script,
-        folder / "problem.npz",
-        "1e-6",
-    ]
+    command = [sys.executable, script, folder / "problem.npz", "1e-6"]
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
     return float(printed[-3]), int(printed[-2]), float(printed[-1])
 

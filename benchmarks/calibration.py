@@ -1,6 +1,6 @@
 """Does calibration improve travel times and the TTC distribution on a period it never saw?
 
-    python -m benchmarks.calibration SHARED_FOLDER [--models idm] [--methods cma] [--seeds 0,1]
+    python -m benchmarks.calibration [--models idm] [--methods cma] [--seeds 0,1]
 
 The recording is SUMO's, with Krauss drivers. The scenario has its network and departures, and
 Roadlens's default drivers of each model. It is fitted to 90 s and judged on the next 60 s.
@@ -16,6 +16,7 @@ from xml.etree import ElementTree
 import pandas as pd
 import yaml
 
+from benchmarks.places import DATA
 from roadlens.core.goodness_of_fit import kolmogorov_smirnov, rmse, rmspe, wasserstein
 from roadlens.ingest.calibration_files import read_calibration
 from roadlens.ingest.scenario_files import read_scenario
@@ -82,7 +83,6 @@ def noise_floor(file: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", type=Path)
     parser.add_argument("--models", default="idm,krauss")
     parser.add_argument("--methods", default="cma")
     parser.add_argument("--seeds", default="0,1,2")
@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=2)
     parser.add_argument("--out", type=Path, help="Keep the results here.")
     given = parser.parse_args()
-    data = given.shared.resolve() / "data/trajectories/sumo-junctions"
+    data = DATA / "trajectories/sumo-junctions"
     with tempfile.TemporaryDirectory() as scratch:
         for model in given.models.split(","):
             folder = (given.out or Path(scratch)) / model

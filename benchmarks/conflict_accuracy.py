@@ -7,10 +7,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
+from benchmarks.places import DATA
 from roadlens import ConflictSettings, complete_trajectories, find_conflicts, read_trajectories
 from roadlens.simulation.synthetic.traffic import crossroads_traffic, road_traffic
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/trajectories"
+TRACKS = DATA / "trajectories"
 FOLLOWING, COLLISION, PASSED = {"2", "3"}, "111", "17"
 TOLERANCE_S = {"ttc_s": 0.05, "pet_s": 0.5}
 
@@ -54,12 +55,12 @@ def counts_with_noise(clean: pd.DataFrame, settings: ConflictSettings, seeds: in
 
 
 def main() -> None:
-    table = agreement(DATA / "sumo-junctions")
+    table = agreement(TRACKS / "sumo-junctions")
     print(table.groupby("measure")["agrees"].agg(["sum", "count", "mean"]))
     print(table[~table["agrees"]].to_string())
     sets = {
-        "SUMO junctions": read_trajectories(DATA / "sumo-junctions/fcd.xml.gz").table,
-        "NGSIM I-80": read_trajectories(DATA / "ngsim-i80-lanes/trajectories.csv.gz").table,
+        "SUMO junctions": read_trajectories(TRACKS / "sumo-junctions/fcd.xml.gz").table,
+        "NGSIM I-80": read_trajectories(TRACKS / "ngsim-i80-lanes/trajectories.csv.gz").table,
         "synthetic crossroads": crossroads_traffic(1800, risk=1, seed=1),
         "synthetic queue": road_traffic(900, risk=1, seed=1),
     }

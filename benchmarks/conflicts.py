@@ -1,17 +1,15 @@
 """Speed and memory of `roadlens conflicts` on dense synthetic traffic, on one thread."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from benchmarks.commands import run
 
 STEP_S = 0.1
 
@@ -56,17 +54,6 @@ def _table(position: np.ndarray, time_s: np.ndarray) -> pd.DataFrame:
     )
 
 
-def run(*arguments: object) -> tuple[float, float]:
-    """Wall seconds and peak gigabytes of one command."""
-    start = time.perf_counter()
-    command = [str(Path(sys.executable).with_name("roadlens")), *map(str, arguments)]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
-
-
 def _write(traffic: Callable[[int], pd.DataFrame], states: int, file: Path) -> None:
     traffic(states).to_parquet(file)
 
@@ -75,6 +62,9 @@ def main() -> None:
     print("traffic   states  conflicts  compute s  M states/s  whole command s  peak GB")
     with tempfile.TemporaryDirectory() as folder:
         file, out = Path(folder, "tracks.parquet"), Path(folder, "out")
+        # Compiling would count towards the first case's memory.
+        _write(violent, 40_000, file)
+        run("conflicts", file, "--out", out)
         for traffic in (motorway, grid, violent):
             for states in (1_000_000, 10_000_000):
                 # In a process of its own: a child's peak memory starts from its parent's.

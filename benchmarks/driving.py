@@ -1,9 +1,8 @@
 """Reorientation and harsh driving on real drives, and samples a second on one thread.
 
-python -m benchmarks.driving [SHARED_FOLDER]
+python -m benchmarks.driving
 """
 
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,7 @@ import pandas as pd
 from scipy.signal import butter, sosfiltfilt
 from scipy.spatial.transform import Rotation
 
+from benchmarks.places import DATA
 from roadlens.core.compiled import limited_threads
 from roadlens.ingest.phone import read_recording
 from roadlens.mobile_sensors.alignment import reorient
@@ -101,8 +101,7 @@ def samples_a_second(drive: Recording, part_s: tuple[float, float]) -> float:
 
 
 def main() -> None:
-    shared = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared"
-    phone = shared / "data" / "phone"
+    phone = DATA / "phone"
     labels = pd.concat([labelled(phone / "manoeuvres" / trip) for trip in ("17", "20")])
     print(labels.groupby(["type", "found"]).size().to_string())
     harsh, hit = labels["type"] != "gentle", labels["found"] != ""

@@ -1,22 +1,21 @@
 """Correct fraction of map matching on labelled tracks, and fixes a second on one thread.
 
-python -m benchmarks.matching [SHARED_FOLDER]
+python -m benchmarks.matching
 """
 
-import runpy
-import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.places import DATA, scorer
 from roadlens.core.compiled import limited_threads
 from roadlens.workflows.match import run_match
 
 
-def main(shared: Path) -> None:
-    score = runpy.run_path(str(shared / "score" / "route.py"))["score"]
+def main() -> None:
+    score = scorer("route")["score"]
     pairs, fixes, seconds = [], 0, 0.0
     with tempfile.TemporaryDirectory() as scratch, limited_threads(1):
-        for case in sorted((shared / "data" / "phone" / "map-matching").glob("track*")):
+        for case in sorted((DATA / "phone/map-matching").glob("track*")):
             out = Path(scratch, case.name)
             summary = run_match([case / "track.csv"], case / "network", out=out)
             pairs.append((case, out / "route.csv"))
@@ -28,4 +27,4 @@ def main(shared: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared"))
+    main()

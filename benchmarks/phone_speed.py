@@ -1,13 +1,12 @@
 """Phone surveys: samples a second on one thread, and the memory that ten hours need."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+
+from benchmarks.commands import run
 
 RATE_HZ = 100
 HOURS = 10
@@ -45,27 +44,14 @@ def samples_a_second(path: Path) -> float:
     return len(recording.time_s) / sorted(seconds)[1]
 
 
-def whole_command(path: Path) -> tuple[float, float]:
-    """Seconds and peak resident megabytes of `roadlens phone`."""
-    program = Path(sys.executable).with_name("roadlens")
-    start = time.perf_counter()
-    command = [program, "phone", path, "--threads", "1", "--out", path.with_name("out")]
-    with subprocess.Popen(command) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit("roadlens phone failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "synthetic-drive.csv")
         # A child's peak starts from its parent's, so this process must stay small until then.
         with ProcessPoolExecutor(1, get_context("spawn")) as writer:
             writer.submit(write_drive, path).result()
-        seconds, megabytes = whole_command(path)
-        print(f"{HOURS} h at {RATE_HZ} Hz, whole command: {seconds:.1f} s, {megabytes:.0f} MB")
+        seconds, peak_gb = run("phone", path, "--threads", 1, "--out", Path(scratch, "out"))
+        print(f"{HOURS} h at {RATE_HZ} Hz, whole command: {seconds:.1f} s, {peak_gb:.2f} GB")
         print(f"Reorientation and detection: {samples_a_second(path) / 1e6:.2f} million samples/s")
 
 

@@ -7,17 +7,17 @@ The thesis does not print its random population, so this draws one.
 
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from benchmarks.places import DATA
 from roadlens.ingest.networks import NetworkOptions, read_network
 from roadlens.planning.evacuation.problem import evacuation_of
 from roadlens.planning.evacuation.settings import EvacuationSettings
 from roadlens.planning.evacuation.strategies import compare_strategies
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "networks" / "tntp"
+NETWORK = DATA / "networks/tntp/SiouxFalls/SiouxFalls_net.tntp"
 SHARED: dict[str, Any] = {
     "shelters": [24],
     "total_people": 200_000,
@@ -38,7 +38,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 def measure(case: str, seconds: float) -> dict[str, Any]:
     options = NetworkOptions(time_unit="min", length_unit="mi")
-    network = read_network(DATA / "SiouxFalls" / "SiouxFalls_net.tntp", options)
+    network = read_network(NETWORK, options)
     limits = {"max_reversals": 12, "max_splits": 12, "seconds": seconds}
     keys = SHARED | CASES[case] | {"plan": CASES[case]["plan"] | limits}
     start = time.perf_counter()

@@ -1,13 +1,13 @@
 """Average travel time of `roadlens plan routes` on the standard instances, on one thread.
 
-python -m benchmarks.plan_routes [SHARED_FOLDER [SECONDS]]
+python -m benchmarks.plan_routes [SECONDS]
 """
 
-import runpy
 import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.places import DATA, scorer
 from roadlens.core.compiled import limited_threads
 from roadlens.workflows.plan_routes import run_plan_routes
 
@@ -19,12 +19,12 @@ CASES = {
 }
 
 
-def main(shared: Path, seconds: float) -> None:
-    score = runpy.run_path(str(shared / "score" / "transit.py"))["score"]
+def main(seconds: float) -> None:
+    score = scorer("transit")["score"]
     print("instance  minutes  target  published  route time  seconds  evaluations")
     with tempfile.TemporaryDirectory() as scratch, limited_threads(1):
         for name, (routes, fewest, most, target, published) in CASES.items():
-            folder, out = shared / "data/networks/transit-design" / name, Path(scratch, name)
+            folder, out = DATA / "networks/transit-design" / name, Path(scratch, name)
             summary = run_plan_routes(
                 folder, out=out, routes=routes, min_nodes=fewest, max_nodes=most, seconds=seconds
             )
@@ -38,7 +38,4 @@ def main(shared: Path, seconds: float) -> None:
 
 
 if __name__ == "__main__":
-    main(
-        Path(sys.argv[1] if len(sys.argv) > 1 else "../shared"),
-        float(sys.argv[2]) if len(sys.argv) > 2 else 10.0,
-    )
+    main(float(sys.argv[1]) if sys.argv[1:] else 10.0)

@@ -4,17 +4,15 @@ python -m benchmarks.plan_signals
 """
 
 import time
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.places import DATA, ROOT
 from roadlens.planning.signals.equilibrium import Traffic
 from roadlens.planning.signals.network_timing import signalled_traffic, time_network
 from roadlens.planning.signals.settings import SignalSettings
 from roadlens.workflows.plan_signals import read_roads
 
-ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared" / "data"
 STUDIES = {
     "Bellevue (synthetic demand)": SignalSettings.model_validate(
         {

@@ -5,10 +5,10 @@ A layout counts once, and only if it was solved: repeats and those that cut some
 
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.places import DATA
 from roadlens.core.compiled import limited_threads
 from roadlens.ingest.demand_files import read_demand
 from roadlens.ingest.networks import read_network
@@ -17,7 +17,7 @@ from roadlens.planning.streets.scores import Scores
 from roadlens.planning.streets.searching import final_front, search_layouts
 from roadlens.planning.streets.settings import StreetSettings
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared/data/networks/tntp/SiouxFalls"
+FOLDER = DATA / "networks/tntp/SiouxFalls"
 METHODS = "hill-climbing annealing tabu genetic tabu-genetic genetic-tabu tabu-relinking"
 EVALUATIONS = 1500
 

@@ -1,14 +1,10 @@
-"""How well rankings from 2016-17 predict 2018 on Washington's two-lane roads.
-
-python -m benchmarks.screening PATH/TO/washington_roads.csv
-"""
-
-import sys
+"""How well rankings from 2016-17 predict 2018 on Washington's two-lane roads."""
 
 import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
+from benchmarks.places import DATA
 from roadlens.safety.screening_result import CrashRecords, Screening, screen
 
 
@@ -25,8 +21,8 @@ def caught(score: pd.Series, later: pd.Series, top: int) -> float:
     return later[above].sum() + (top - above.sum()) * later[score == cut].mean()
 
 
-def main(path: str) -> None:
-    rows = pd.read_csv(path)
+def main() -> None:
+    rows = pd.read_csv(DATA / "crashes/washington-roads/washington_roads.csv")
     model = simple_fit(rows).model
     print(f"All years: log-likelihood {model.log_likelihood:.3f}, alpha {model.alpha:.4f}")
     rows = rows[rows.groupby("ID")["Year"].transform("size") == 3]
@@ -50,4 +46,4 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

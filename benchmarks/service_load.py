@@ -1,6 +1,6 @@
 """How fast the service stores uploads, and how it answers meanwhile.
 
-Run as `python -m benchmarks.service_load [--study DIR]` on Linux. Broker, service, generator and
+Run as `python -m benchmarks.service_load` on Linux. Broker, service, generator and
 poller share the machine. The trips are synthetic: 50 Hz and a fix in each message of 5 kB.
 
 A few trips are analysed first, and their findings copied to the size of a city. The tenfold store
@@ -11,7 +11,6 @@ findings. Its load runs while the first load's trips are being analysed.
 import argparse
 import os
 import shutil
-import subprocess
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, wait
@@ -21,6 +20,8 @@ from pathlib import Path
 import numpy as np
 import sqlalchemy as sa
 
+from benchmarks.commands import run
+from benchmarks.places import demo_folder
 from roadlens.ingest.mqtt.client import broker_at
 from roadlens.ingest.mqtt.publisher import Pace
 from roadlens.ingest.store import fleet, messages
@@ -29,7 +30,7 @@ from roadlens.ingest.store.tokens import TokenStore
 from roadlens.mobile_sensors.recording import Fixes, Recording
 from roadlens.workflows.replay_bodies import as_session
 from roadlens.workflows.replay_loop import publish_sessions
-from tests.servers import ROADLENS, running_mosquitto, running_service, wait_until
+from tests.servers import running_mosquitto, running_service, wait_until
 
 RATE_HZ, SPEED_MPS = 50, 12.0
 CITY_PLACES = 2000
@@ -169,7 +170,6 @@ def fill(data, engine, tokens):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--study", type=Path, help="a study's folder, in place of a new demo")
     parser.add_argument("--devices", type=int, default=500)
     parser.add_argument("--messages", type=int, default=80, help="of each device in each load")
     parser.add_argument("--quick", action="store_true", help="only the first load")
@@ -180,12 +180,10 @@ def main():
         open_database(Path(folder)) as engine,
     ):
         data, length = Path(folder), given.messages
-        if given.study:
-            shutil.copytree(given.study, data / "study")
-        else:
-            subprocess.run(
-                [ROADLENS, "demo", "--out", data / "study"], check=True, capture_output=True
-            )
+        demo = demo_folder(data)
+        if not (demo / "summary.json").exists():
+            run("demo", "--out", demo)
+        shutil.move(demo, data / "study")
         names = (f"bus-{number}" for number in range(given.devices))
         tokens = {name: TokenStore(engine).create(name, "device") for name in names}
         fill(data, engine, tokens)

@@ -1,6 +1,6 @@
 """The simulator's speed beside SUMO's on the same files, on one thread; and how it scales.
 
-Usage: python -m benchmarks.simulation [speed] [conflicts] [scaling] [compiling]
+Usage: python -m benchmarks.simulation [motorway] [grid] [scaling] [compiling]
 """
 
 import json
@@ -16,13 +16,13 @@ import numpy as np
 
 from benchmarks import sumo_peer
 from benchmarks.assignment import street_grid
-from benchmarks.conflicts import run
+from benchmarks.commands import run
 from roadlens.core.network import permitted_turns
 from roadlens.simulation.micro.engine import Engine
 from roadlens.simulation.micro.preparation import prepare
 from roadlens.simulation.micro.scenario import Scenario
 
-PARTS = ("speed", "conflicts", "scaling", "compiling")
+PARTS = ("motorway", "grid", "scaling", "compiling")
 ROUTE_LINKS = 12
 
 
@@ -34,12 +34,28 @@ def _ours(configuration: Path, *flags: str) -> tuple[float, float]:
     return summary["vehicle_updates"] / summary["compute_seconds"], wall_s
 
 
-def beside_sumo(configuration: Path, conflicts: bool) -> None:
+def beside_sumo(configuration: Path, conflicts: bool) -> float:
+    """Print both rates, and give SUMO's seconds."""
     sumo_s, theirs = sumo_peer.simulate(configuration, *(sumo_peer.SSM if conflicts else ()))
     ours, wall_s = _ours(configuration, *(() if conflicts else ("--no-conflicts",)))
     print(
         f"{configuration.stem}{', with conflicts' * conflicts}: SUMO {theirs:,.0f} updates/s "
         f"({sumo_s:.0f} s), Roadlens {ours:,.0f} ({wall_s:.0f} s): {ours / theirs:.1f} times",
+        flush=True,
+    )
+    return sumo_s
+
+
+def beside_ssm_device(configuration: Path, device_s: float) -> None:
+    """All indicators on SUMO's own traffic, beside the time that its SSM device adds."""
+    tracks, out = configuration.with_name("fcd.xml"), configuration.with_name("conflicts")
+    sumo_peer.simulate(configuration, "--fcd-output", tracks)
+    wall_s, _ = run("conflicts", tracks, "--out", out, "--threads", 1)
+    summary = json.loads((out / "summary.json").read_text())
+    ours_s = summary["compute_seconds"]
+    print(
+        f"SUMO's {summary['states']:,} states: {ours_s:.2f} s ({wall_s:.0f} s in all); "
+        f"its SSM device adds {device_s:.1f} s: {device_s / ours_s:.0f} times",
         flush=True,
     )
 
@@ -98,11 +114,12 @@ def compiling(folder: Path) -> None:
 def main() -> None:
     parts = sys.argv[1:] or PARTS
     with tempfile.TemporaryDirectory() as name:
-        if "speed" in parts:
-            beside_sumo(sumo_peer.motorway(Path(name)), conflicts=False)
+        if "motorway" in parts:
+            motorway = sumo_peer.motorway(Path(name))
+            plain_s, with_device_s = (beside_sumo(motorway, each) for each in (False, True))
+            beside_ssm_device(motorway, with_device_s - plain_s)
+        if "grid" in parts:
             beside_sumo(sumo_peer.grid(Path(name)), conflicts=False)
-        if "conflicts" in parts:
-            beside_sumo(sumo_peer.motorway(Path(name)), conflicts=True)
             beside_sumo(sumo_peer.grid(Path(name), sumo_peer.SSM_GRID_S), conflicts=True)
         if "compiling" in parts:
             compiling(Path(name))

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import sumo_peer
-from benchmarks.conflicts import run
+from benchmarks.commands import run
 
 GRID = ("--grid", "--grid.number", 4, "--grid.length", 200, "--grid.attach-length", 150)
 SIGNALS = ("--default-junction-type", "traffic_light")

@@ -1,32 +1,21 @@
-"""Video accuracy on labelled footage by each method, and speed beside plain MOG2.
+"""Tracking and counting on labelled footage, by each method."""
 
-python -m benchmarks.video
-"""
-
-import runpy
 import tempfile
-import time
-from itertools import islice
 from pathlib import Path
 
-import cv2
-import numpy as np
 import pandas as pd
 
-from roadlens.ingest.video_files import open_video
-from roadlens.ingest.video_output import write_mot_tracks, write_video
+from benchmarks.places import DATA, scorer
+from roadlens.ingest.video_output import write_mot_tracks
 from roadlens.vision.pipeline import METHODS
 from roadlens.workflows.video import survey_video
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-CLIPS = SHARED / "data/video"
-
 
 def highway(folder, method):
-    sequence = CLIPS / "cdnet-highway"
+    sequence = DATA / "video/cdnet-highway"
     survey = survey_video(sequence / "video.mp4", lines=[(0, 190, 320, 190)], method=method)
     write_mot_tracks(survey.filmed_boxes, folder / "tracks.txt")
-    score = runpy.run_path(str(SHARED / "score/tracks.py"))["score"]
+    score = scorer("tracks")["score"]
     scores = score(sequence, folder / "tracks.txt")
     counted = len(survey.crossings.query("frame >= 470 and direction == 'down'"))
     print(
@@ -36,47 +25,10 @@ def highway(folder, method):
     )
 
 
-def plain_mog2(clip):
-    capture, model = cv2.VideoCapture(str(clip)), cv2.createBackgroundSubtractorMOG2()
-    while (image := capture.read()[1]) is not None:
-        mask = cv2.threshold(model.apply(image), 200, 255, cv2.THRESH_BINARY)[1]
-        mask = cv2.morphologyEx(mask, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-        mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
-        cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
-
-
-def speed(name, clip, **options):
-    """Both decode the clip. The median of three turns each."""
-    ours, theirs = [], []
-    for _ in range(3):
-        start = time.perf_counter()
-        frames = survey_video(clip, **options).video.frame_count
-        surveyed = time.perf_counter()
-        plain_mog2(clip)
-        ours.append(frames / (surveyed - start))
-        theirs.append(frames / (time.perf_counter() - surveyed))
-    print(
-        f"{name}, 1280 x 720: {np.median(ours):.0f} frames/s, plain MOG2 {np.median(theirs):.0f}: "
-        f"{np.median(ours) / np.median(theirs):.2f} times"
-    )
-
-
-def enlarged(name, folder):
-    frames = islice(open_video(CLIPS / name / "video.mp4").frames((1280, 720)), 500)
-    write_video(folder / f"{name}.mp4", (frame.image for frame in frames), fps=30)
-    return folder / f"{name}.mp4"
-
-
 def main():
-    if not SHARED.is_dir():
-        raise SystemExit("The recordings are not in ../shared.")
     with tempfile.TemporaryDirectory() as name:
         for method in METHODS:
             highway(Path(name), method)
-        brest = CLIPS / "brest-junction"
-        speed("brest-junction", brest / "video.mp4", points=brest / "control_points.csv")
-        for clip in ("cdnet-highway", "opendatacam-street"):
-            speed(f"{clip}, enlarged", enlarged(clip, Path(name)))
 
 
 if __name__ == "__main__":

@@ -14,11 +14,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import av
 
-JUNCTION = Path(__file__).resolve().parents[2] / "shared/data/video/brest-junction"
+from benchmarks.video_scenes import SCENES, write_sequence
+from benchmarks.video_synthetic import FIRST_SEEDS
+
 # The installed program, but with a line of progress several times a second.
 PROGRAM = "from roadlens.cli import display, main; display.LOG_EVERY_S = 0.2; main()"
 
@@ -63,14 +66,19 @@ def watch(arguments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
-    parser.add_argument("--clip", type=Path, default=JUNCTION / "video.mp4")
-    parser.add_argument("--points", type=Path, help="default: control_points.csv beside the clip")
+    parser.add_argument("--clip", type=Path, help="default: the first of video_synthetic")
+    parser.add_argument("--points", type=Path, help="the clip's control points")
     options = parser.parse_args()
-    points = options.points or options.clip.with_name("control_points.csv")
     with tempfile.TemporaryDirectory() as name:
         video, out = Path(name) / "long.mp4", Path(name) / "out"
-        repeat_clip(options.clip, video, options.minutes * 60)
-        calibration = ["--points", points] if options.points or points.exists() else []
+        clip, points = options.clip, options.points
+        if clip is None:
+            # In a process of its own: a child's peak memory starts from its parent's.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(write_sequence, SCENES[0], FIRST_SEEDS[0], Path(name)).result()
+            clip, points = Path(name, "video.mp4"), Path(name, "points.csv")
+        repeat_clip(clip, video, options.minutes * 60)
+        calibration = ["--points", points] if points else []
         start = time.perf_counter()
         readings, peak_mb = watch(["video", video, *calibration, "--out", out])
         elapsed_s = time.perf_counter() - start

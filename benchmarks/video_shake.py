@@ -4,7 +4,6 @@ python -m benchmarks.video_shake [--keep FOLDER]
 """
 
 import argparse
-import runpy
 import tempfile
 from pathlib import Path
 
@@ -12,13 +11,13 @@ import av
 import cv2
 import numpy as np
 
+from benchmarks.places import DATA, scorer
 from roadlens.ingest.video_files import open_video
 from roadlens.ingest.video_output import write_mot_tracks
 from roadlens.vision.stabilisation import Stabiliser
 from roadlens.workflows.video import survey_video
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-HIGHWAY = SHARED / "data/video/cdnet-highway"
+HIGHWAY = DATA / "video/cdnet-highway"
 SIZE = (320, 240)
 WHOLE = (0, 0, 320)  # left, top and width of the part of the source that is filmed
 NEAR_FIELD = (70, 125, 136)
@@ -125,7 +124,7 @@ def registration(clip, poses):
 
 def tracking(folder):
     write_mot_tracks(survey_video(folder / "video.mp4").filmed_boxes, folder / "tracks.txt")
-    scores = runpy.run_path(str(SHARED / "score/tracks.py"))["score"](folder, folder / "tracks.txt")
+    scores = scorer("tracks")["score"](folder, folder / "tracks.txt")
     return f"MOTA {scores['mota']:.3f}, IDF1 {scores['idf1']:.3f}, {scores['switches']} switches"
 
 
@@ -133,9 +132,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="write the sequences to this folder")
     keep = parser.parse_args().keep
-    if not SHARED.is_dir():
-        print("The real recordings are not in ../shared, so there is nothing to shake.")
-        return
     with tempfile.TemporaryDirectory() as temporary:
         for name, crop, exposure in [("shaken", WHOLE, 0.4), ("close", NEAR_FIELD, 0.6)]:
             folder = (keep or Path(temporary)) / name
