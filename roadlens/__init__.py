@@ -1,6 +1,7 @@
 """Road-safety analytics from survey video, phone sensors and vehicle trajectories.
 
 The names exported here are the public API. They load on first use; all else is internal.
+tests/compatibility/python.txt lists the arguments and attributes that are promised.
 """
 
 from importlib import import_module
@@ -14,12 +15,12 @@ _HOMES = {
     "ConflictSettings": "safety.conflict_settings",
     "Conflicts": "safety.conflicts",
     "InputError": "core.errors",
+    "NetworkOptions": "ingest.networks.options",
     "Parameter": "simulation.micro.laws",
     "Scenario": "simulation.micro.scenario",
     "Simulation": "simulation.micro.simulation",
     "Trajectories": "core.trajectories",
     "TrajectoryOptions": "ingest.trajectory_options",
-    "UserClass": "simulation.assignment.problem",
     "assign": "simulation.assignment.methods",
     "car_following_model": "simulation.micro.laws",
     "complete_trajectories": "core.completion",
@@ -29,7 +30,6 @@ _HOMES = {
     "read_network": "ingest.networks",
     "read_scenario": "ingest.scenario_files",
     "read_trajectories": "ingest.trajectory_files",
-    "time_to_collision": "safety.footprints",
     "write_trajectories": "ingest.trajectory_files",
 }
 __all__ = list(_HOMES)

@@ -30,10 +30,10 @@ def in_crs(tracks: Trajectories, crs: str | None) -> Trajectories:
 
 
 def _mapped(tracks: Trajectories, place: Callable[[np.ndarray], np.ndarray]) -> Trajectories:
-    """A site is small, so one angle serves for the convergence of two grids."""
     table = tracks.table.copy()
-    first = complex(table["x_m"].iloc[0], table["y_m"].iloc[0])
-    turn = np.angle(np.diff(place(np.array([first, first + 1])))[0])
+    # Grid north differs between projections: see where one metre to the east ends up.
+    centres = tracks.column("x_m") + 1j * tracks.column("y_m")
+    turn = np.angle(place(centres + 1) - place(centres))
     for x, y in (("x_m", "y_m"), SMOOTH_COLUMNS):
         if x in table:
             points = place(tracks.column(x) + 1j * tracks.column(y))

@@ -1,14 +1,15 @@
 """Several recordings of one place and time as one trajectory table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from roadlens.core.completion import complete_trajectories
-from roadlens.core.coordinates import project, unproject
 from roadlens.core.errors import InputError
+from roadlens.core.placing import in_crs
 from roadlens.core.trajectories import SMOOTH_COLUMNS, Trajectories
 
 
@@ -61,20 +62,4 @@ def _on_plane(table: pd.DataFrame, recording: Trajectories, crs: str | None) -> 
             file=recording.source,
             remedy="name it with --crs",
         )
-
-    def carry(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        new_x, new_y = project(*unproject(x, y, own), crs)
-        return new_x + 1j * new_y
-
-    # Grid north differs between projections: see where one metre to the east ends up.
-    x, y = recording.column("x_m"), recording.column("y_m")
-    turn = np.angle(carry(x + 1, y) - carry(x, y))
-    velocity = (table["vx_mps"] + 1j * table["vy_mps"]).to_numpy() * np.exp(1j * turn)
-    table = table.assign(
-        vx_mps=velocity.real, vy_mps=velocity.imag, heading_rad=table["heading_rad"] + turn
-    )
-    for x_name, y_name in (("x_m", "y_m"), SMOOTH_COLUMNS):
-        if x_name in table:
-            position = carry(table[x_name].to_numpy(), table[y_name].to_numpy())
-            table[x_name], table[y_name] = position.real, position.imag
-    return table
+    return in_crs(replace(recording, table=table), crs).table

@@ -2,6 +2,9 @@
 
 Bounded Levenberg-Marquardt runs from several starts at once. Where they end at different errors
 the surface is rough, as with thresholds, and differential evolution takes over.
+
+The methods of `search` see only a loss, and are made for a few costly evaluations. Fitting a pair
+gives residuals and can afford thousands, so it gains from their derivatives.
 """
 
 from typing import Protocol

@@ -10,7 +10,6 @@ from roadlens.core.pieces import find_pieces
 
 REQUIRED_COLUMNS = ("track_id", "time_s", "x_m", "y_m")
 COLUMNS = (*REQUIRED_COLUMNS, "vx_mps", "vy_mps", "heading_rad", "length_m", "width_m", "kind")
-OPTIONAL_COLUMNS = ("link_id", "lane")
 # Present where velocities were derived from noisy positions: the path that they belong to.
 SMOOTH_COLUMNS = ("x_smooth_m", "y_smooth_m")
 

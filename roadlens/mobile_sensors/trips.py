@@ -9,6 +9,7 @@ import pandas as pd
 from roadlens.core.completion import complete_trajectories
 from roadlens.core.coordinates import project, unproject
 from roadlens.core.pieces import find_pieces
+from roadlens.core.placing import in_crs
 from roadlens.core.trajectories import COLUMNS, Trajectories
 from roadlens.mobile_sensors.alignment import AlignedSignal
 from roadlens.mobile_sensors.gps import GpsTrack
@@ -53,12 +54,8 @@ def join_trips(trips: Sequence[Trajectories]) -> list[Trajectories]:
 
 
 def _fits(trip: Trajectories, crs: str) -> bool:
-    x, y = _moved(trip.column("x_m")[:1], trip.column("y_m")[:1], str(trip.crs), crs)
+    x, y = project(*unproject(trip.column("x_m")[:1], trip.column("y_m")[:1], str(trip.crs)), crs)
     return bool(abs(x[0] - UTM_CENTRE_M) < UTM_REACH_M and abs(y[0]) < UTM_FAR_SIDE_M)
-
-
-def _moved(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, np.ndarray]:
-    return project(*unproject(x, y, source), target)
 
 
 def _join(trips: list[Trajectories]) -> Trajectories:
@@ -84,15 +81,5 @@ def _join(trips: list[Trajectories]) -> Trajectories:
 
 
 def _on_plane(trip: Trajectories, crs: str) -> pd.DataFrame:
-    table = trip.table.filter([*COLUMNS, *SPEED_INTERVAL]).astype({"track_id": str, "kind": str})
-    if trip.crs == crs:
-        return table
-    x, y = trip.column("x_m"), trip.column("y_m")
-    new_x, new_y = _moved(x, y, str(trip.crs), crs)
-    east_x, east_y = _moved(x + 1, y, str(trip.crs), crs)
-    turn = np.exp(1j * np.arctan2(east_y - new_y, east_x - new_x))
-    velocity = (trip.column("vx_mps") + 1j * trip.column("vy_mps")) * turn
-    heading = np.angle(np.exp(1j * trip.column("heading_rad")) * turn)
-    return table.assign(
-        x_m=new_x, y_m=new_y, vx_mps=velocity.real, vy_mps=velocity.imag, heading_rad=heading
-    )
+    table = in_crs(trip, crs).table.filter([*COLUMNS, *SPEED_INTERVAL])
+    return table.astype({"track_id": str, "kind": str})

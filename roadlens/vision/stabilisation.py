@@ -63,7 +63,7 @@ class Stabiliser:
         self._is_still = all(pose is IDENTITY or pose is None for pose in self._sample_poses[:3])
         self._drifts = False
         self._astray_frames = 0
-        self.frames = self.moved_frames = self.lost_frames = 0
+        self.frames = self.lost_frames = 0
         self.largest_shift_px = 0.0
 
     @property
@@ -125,7 +125,6 @@ class Stabiliser:
             self._remember(grey, fit.pose)
         steady, to_frame, seen = self._warped(image, self._pose)
         if seen is not None:
-            self.moved_frames += 1
             self.largest_shift_px = max(self.largest_shift_px, self._moves(self._pose))
             self._astray_frames += cv2.countNonZero(seen) < 0.7 * seen.size
         residual_px = fit.residual_px * self._factor

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,47 +13,16 @@ from roadlens import __version__
 from roadlens.core.confinement import named_path
 from roadlens.core.errors import InputError, naming_file
 from roadlens.core.search import method_name
-from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.calibration_files import CalibrationSettings, Observation, read_calibration
 from roadlens.ingest.scenario_files import read_scenario, write_scenario
 from roadlens.reports.calibration import calibration_page
 from roadlens.simulation.calibration.scenario_fit import Calibration, Effort, fit_scenario
-from roadlens.simulation.calibration.scenario_parameters import Bounds
 from roadlens.simulation.calibration.scenario_runs import JOURNAL_FORMAT, Journal
 from roadlens.simulation.calibration.targets import MEASURES, Target
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.workflows import calibration_sources as sources
 from roadlens.workflows.results import Result, result_folder, sha256_of
-
-
-def calibrate_scenario(
-    scenario: Scenario,
-    observed: Trajectories,
-    *,
-    budget: int = 24,
-    seed: int = 0,
-    parameters: Mapping[str, Bounds | None] | None = None,
-    method: str = "cma",
-    replications: int = 1,
-    validation_runs: int = 3,
-    **observation: Any,
-) -> Calibration:
-    """Fit to the first two thirds of the trajectories, and validate on the rest.
-
-    `observation` takes the keys of an entry in `observations`: zero_s, shift_m, turn_deg, measures.
-    """
-    if budget < 5:
-        raise InputError(f"the budget is {budget}", remedy="give 5 evaluations or more")
-    prepared = prepare(scenario)
-    own = [
-        sources.track_source(observed, Observation(file="trajectories", **observation), prepared)
-    ]
-    fitting, held_out = (
-        sources.targets_of(own, p) for p in sources.periods(own, prepared, None, None)
-    )
-    effort = Effort(budget, method, seed, replications, validation_runs)
-    return fit_scenario(prepared, fitting, held_out, parameters or {}, effort)
 
 
 def run_calibrate_scenario(

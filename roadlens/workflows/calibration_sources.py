@@ -38,7 +38,9 @@ class Source:
 def read_source(entry: Observation, folder: Path, prepared: Prepared) -> Source:
     path, options = named_path(folder, entry.file.replace("\\", "/")), entry.options
     if options.sumo_routes:
-        options = options.model_copy(update={"routes": named_path(folder, options.sumo_routes)})
+        options = options.model_copy(
+            update={"sumo_routes": named_path(folder, options.sumo_routes)}
+        )
     file = as_source(path)
     with naming_file(path):
         if not (is_trj(file) or is_xml(file) or options.columns):

@@ -57,7 +57,8 @@ def recordings(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
 def _inputs(folder: Path, summary: Mapping[str, Any]) -> Iterator[Recording]:
     from roadlens.workflows.conflicts import read_recordings
 
-    settings, reading = summary["settings"], dict(summary["settings"]["reading"])
+    settings = summary["settings"]
+    reading = {key: value for key, value in settings["reading"].items() if value is not None}
     names = [e["file"] for e in summary["inputs"] if e["file"] not in settings.get("lines", ())]
     files = [_input_path(folder, name) for name in names]
     if not all(file.is_file() for file in files):

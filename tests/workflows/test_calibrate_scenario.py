@@ -4,10 +4,14 @@ import pytest
 from roadlens import Simulation
 from roadlens.core.compiled import limited_threads
 from roadlens.core.errors import InputError
+from roadlens.ingest.calibration_files import Observation
 from roadlens.ingest.scenario_files import read_scenario
+from roadlens.simulation.calibration.scenario_fit import Effort, fit_scenario
 from roadlens.simulation.calibration.scenario_runs import Journal
 from roadlens.simulation.calibration.scenario_tracks import joined
-from roadlens.workflows.calibrate_scenario import calibrate_scenario, run_calibrate_scenario
+from roadlens.simulation.micro.preparation import prepare
+from roadlens.workflows import calibration_sources as sources
+from roadlens.workflows.calibrate_scenario import run_calibrate_scenario
 
 SCENARIO = """
 network: {template: two_way_road, options: {length_m: 200, speed_kmh: 50}}
@@ -62,39 +66,30 @@ def test_demand_is_recovered_and_an_interrupted_run_ends_the_same(file, tmp_path
     pd.testing.assert_frame_equal(*tables)
 
 
-@pytest.mark.parametrize("seed", [0, 3])
-def test_a_hidden_desired_speed_comes_back_from_trajectories(file, seed):
+def fitted_to_slow_drivers(file, parameters, measures, budget, seed=0):
     scenario, parts = read_scenario(file.parent / "road.yaml"), []
     hidden = scenario.changed(vehicle_types={"car": {"speed_factor": 0.75}})
     Simulation(hidden, seed=99, conflicts=False, on_trajectories=parts.append).run()
-    found = calibrate_scenario(
-        scenario,
-        joined(parts, parts[0]),
-        budget=12,
-        parameters={"speed_factor": (0.6, 1.2)},
-        seed=seed,
-        validation_runs=1,
-        measures=["speeds", "travel_times"],
-    )
+    prepared, entry = prepare(scenario), Observation(file="trajectories", measures=measures)
+    own = [sources.track_source(joined(parts, parts[0]), entry, prepared)]
+    targets = (sources.targets_of(own, p) for p in sources.periods(own, prepared, None, None))
+    return fit_scenario(prepared, *targets, parameters, Effort(budget, "cma", seed, 1, 1))
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_hidden_desired_speed_comes_back_from_trajectories(file, seed):
+    parameters = {"speed_factor": (0.6, 1.2)}
+    found = fitted_to_slow_drivers(file, parameters, ["speeds", "travel_times"], 12, seed)
     assert found.values["speed_factor"] == pytest.approx(0.75, rel=0.02), found.evaluations
     assert (found.before.passed, found.after.passed) == (False, True)
 
 
 def test_screening_drops_a_parameter_that_moves_nothing(file):
-    scenario, parts = read_scenario(file.parent / "road.yaml"), []
-    hidden = scenario.changed(vehicle_types={"car": {"speed_factor": 0.75}})
-    Simulation(hidden, seed=99, conflicts=False, on_trajectories=parts.append).run()
-    found = calibrate_scenario(
-        scenario,
-        joined(parts, parts[0]),
-        budget=36,
-        parameters={"clearance_s": None, "speed_factor": None},  # the road has no junction
-        validation_runs=1,
-        measures=["speeds"],
-    )
+    parameters = {"clearance_s": None, "speed_factor": None}  # the road has no junction
+    found = fitted_to_slow_drivers(file, parameters, ["speeds"], 36)
     assert found.parameters["status"].tolist() == ["kept: little effect", "fitted"]
     assert found.values == pytest.approx({"clearance_s": 1.0, "speed_factor": 0.75}, rel=0.02)
-    assert found.scenario.behaviour == scenario.behaviour
+    assert found.scenario.behaviour == read_scenario(file.parent / "road.yaml").behaviour
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,6 @@ import pandas as pd
 from roadlens.core.errors import InputError
 from roadlens.core.network import PHASE_COLUMNS, Network
 from roadlens.ingest.networks.sumo_attributes import number, text
-from roadlens.ingest.sources import Source
-from roadlens.ingest.xml_files import parse_xml
 
 # s is green after a stop, u red with amber, o a blinking signal and O a dark one on the main road.
 _LETTERS = dict(zip("GgyYrRsuoO", "GgyyrrgrgG", strict=True))
@@ -40,12 +38,6 @@ class SignalPrograms(dict[str, SignalProgram]):
                 raise InputError(cause, remedy="Correct it in netedit.")
             self._current.phases.append((duration_s, "".join(_LETTERS[each] for each in state)))
             self._current.fixed &= "next" not in attributes
-
-
-def read_signal_programs(source: Source) -> SignalPrograms:
-    programs = SignalPrograms()
-    parse_xml(source, programs.start)
-    return programs
 
 
 def with_signal_programs(network: Network, programs: SignalPrograms) -> Network:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -71,10 +71,6 @@ class Stop(Protocol):
     def is_set(self) -> bool: ...
 
     def wait(self, timeout: float | None = None) -> bool: ...
-
-
-# A part runs until told to stop, and calls its last argument once it is ready.
-Part = Callable[[ServiceSettings, Stop, Callable[[], None]], None]
 
 
 def service_settings(**given: Any) -> ServiceSettings:

@@ -3,8 +3,9 @@ import pytest
 from roadlens.core.errors import InputError
 from roadlens.core.network import permitted_turns
 from roadlens.ingest.networks.sumo import is_sumo_network, read_sumo_network
-from roadlens.ingest.networks.sumo_signals import read_signal_programs, with_signal_programs
+from roadlens.ingest.networks.sumo_signals import SignalPrograms, with_signal_programs
 from roadlens.ingest.sources import Source
+from roadlens.ingest.xml_files import parse_xml
 
 NET = """<net version="1.20" lefthand="true">
 <location netOffset="-500000,-5000000" projParameter="+proj=utm +zone=32 +datum=WGS84 +units=m"/>
@@ -77,7 +78,8 @@ def test_signal_programs(network):
     assert "fixed-time" in network.warnings[-1]
 
     def added(logic):
-        programs = read_signal_programs(source(f"<additional>{logic}</additional>"))
+        programs = SignalPrograms()
+        parse_xml(source(f"<additional>{logic}</additional>"), programs.start)
         return with_signal_programs(network, programs)
 
     shifted = added('<tlLogic id="T" offset="9"/>')
