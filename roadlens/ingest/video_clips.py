@@ -17,6 +17,7 @@ from av.video.reformatter import VideoReformatter
 
 from roadlens.core.compiled import thread_count
 from roadlens.core.errors import InputError
+from roadlens.ingest.picture_files import check_picture_size
 
 COPY_AGAIN = "Copy it from the camera again"
 _KEEP_THE_REST = (
@@ -282,6 +283,9 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
         # FFmpeg offers to play plain text as a terminal animation.
         if not container.streams.video or container.format.name == "tty":
             raise not_video
+        if (codec := container.streams.video[0].codec_context) is None:
+            raise not_video
+        check_picture_size(path, codec.width, codec.height)
         try:
             yield container, container.streams.video[0]
         except (av.FFmpegError, OSError, EOFError) as error:

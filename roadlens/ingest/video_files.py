@@ -17,8 +17,8 @@ from av.video.reformatter import VideoReformatter
 
 from roadlens.core.compiled import thread_count
 from roadlens.core.errors import InputError
+from roadlens.ingest.picture_files import read_picture
 from roadlens.ingest.video_clips import (
-    COPY_AGAIN,
     Clip,
     decode_clip,
     probe_clip,
@@ -140,7 +140,7 @@ class Video:
             before, start_s = before + count, start_s + part.duration_s
 
     def _picture(self, path: Path, size: tuple[int, int]) -> np.ndarray:
-        image = _read_picture(path)
+        image = read_picture(path)
         _check_same_size(path, (image.shape[1], image.shape[0]), self.size)
         return image if size == self.size else cv2.resize(image, size, interpolation=cv2.INTER_AREA)
 
@@ -234,7 +234,7 @@ def _pictures(files: list[Path], fps: float | None) -> list[_Picture]:
             file=files[0].parent,
             remedy="Give the frame rate with --fps",
         )
-    height, width = _read_picture(files[0]).shape[:2]
+    height, width = read_picture(files[0]).shape[:2]
     return [_Picture(file, (width, height), 1 / fps) for file in files]
 
 
@@ -250,11 +250,3 @@ def _check_same_size(path: Path, size: tuple[int, int], first: tuple[int, int]) 
             file=path,
             remedy="Keep only one camera's recording in a folder",
         )
-
-
-def _read_picture(path: Path) -> np.ndarray:
-    content = np.fromfile(path, np.uint8)
-    image = cv2.imdecode(content, cv2.IMREAD_COLOR) if content.size else None
-    if image is None:
-        raise InputError("the picture cannot be read", file=path, remedy=COPY_AGAIN)
-    return image

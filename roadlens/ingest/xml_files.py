@@ -9,7 +9,10 @@ from xml.parsers import expat
 from roadlens.core.errors import InputError
 from roadlens.ingest.sources import MEBIBYTE, Source, detect_encoding
 
+_MAX_DEPTH = 100
+_MAX_TAG_BYTES = 16 * MEBIBYTE
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_RIGHT = "Check that it is the right file."
 _XML_START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|[A-Za-z][\w:.-]*(\s+[\w:.-]+\s*=|\s*>\s*<))")
 
 
@@ -32,8 +35,23 @@ def parse_xml(
     def refuse_entity(*_: object) -> None:
         raise InputError("The XML defines entities, which are not read.", remedy="Write them out.")
 
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > _MAX_DEPTH:
+            raise InputError(
+                f"The XML is nested more than {_MAX_DEPTH} levels deep.", remedy=_RIGHT
+            )
+        start(tag, attributes)
+
+    def leave(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        if end:
+            end(tag)
+
+    depth, parser = 0, expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
     parser.EntityDeclHandler = refuse_entity
     at_end = False
     try:
@@ -41,8 +59,14 @@ def parse_xml(
             # Decoded here, because expat itself knows no multi-byte code pages.
             text = io.TextIOWrapper(stream, _encoding(source), "roadlens-windows-1252")
             block = text.read(MEBIBYTE).lstrip("\ufeff \t\n")
+            unfinished = 0
             while block:
+                before = parser.CurrentByteIndex
                 parser.Parse(block, False)
+                unfinished = unfinished + len(block) if parser.CurrentByteIndex <= before else 0
+                if unfinished > _MAX_TAG_BYTES:
+                    cause = f"An XML tag is longer than {_MAX_TAG_BYTES // MEBIBYTE} MB."
+                    raise InputError(cause, remedy=_RIGHT)
                 block = text.read(MEBIBYTE)
         at_end = True
         parser.Parse("", True)

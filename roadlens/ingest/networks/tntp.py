@@ -16,7 +16,9 @@ from roadlens.ingest.sources import Source, detect_encoding
 from roadlens.ingest.tables import header_key
 from roadlens.ingest.tables.units import find_unit
 
+_MAX_ZONES = 100_000
 _TAG = re.compile(r"<([A-Za-z ]+)>([^\n]*)")
+_MAX_DIGITS = 15  # of a zone; a float holds no more
 _ORIGIN = re.compile(r"origin\s*(\d+)", re.IGNORECASE)
 _STRAY = " \t\r;\x00\x1a\ufeff\xa0"
 # In the usual order, each with the ways its header begins.
@@ -53,7 +55,11 @@ def read_tntp(source: Source, beside: Mapping[str, Source], options: NetworkOpti
             "Check that it is whole."
         )
     ends = rows[["from", "to"]].to_numpy(np.int64)
-    zones = np.arange(1, min(int(stated.get("numberofzones", 0)), ends.max() + len(rows)) + 1)
+    zone_count = int(min(stated.get("numberofzones", 0), ends.max() + len(rows)))
+    if zone_count > _MAX_ZONES:
+        cause = f"The metadata announce more than {_MAX_ZONES:,} zones."
+        raise source.error(cause, "Correct <NUMBER OF ZONES>.")
+    zones = np.arange(1, zone_count + 1)
     ids = np.union1d(ends, zones)
     points, crs = _coordinates(source, beside, ids, options, warnings)
     metres, seconds = _units(source, options)
@@ -91,6 +97,8 @@ def read_tntp_trips(source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray,
         raise source.error("There is no line such as 'Origin 1'.", "Give the _trips file.")
     blocks, gaps = [], str.maketrans(dict.fromkeys(_STRAY + ":", " "))
     for origin, block in zip(parts[::2], parts[1::2], strict=True):
+        if len(origin) > _MAX_DIGITS:
+            raise source.error("The origin is not a zone.", "Correct it.", f"origin {origin:.20}")
         try:
             pairs = np.array(block.translate(gaps).split(), float).reshape(block.count(":"), 2)
         except ValueError:
@@ -192,7 +200,7 @@ def _coordinates(
         try:
             known = _node_points(file.read_text())
             points = np.array([known.get(node, (np.nan, np.nan)) for node in ids.tolist()], float)
-        except (ValueError, KeyError, TypeError, StopIteration):
+        except (ValueError, KeyError, TypeError, StopIteration, OverflowError, RecursionError):
             warnings.append(f"The coordinates in {file.name} cannot be read and were left out.")
             continue
         placing = Placing.of(points, options.crs or (WGS84 if look_like_degrees(points) else None))

@@ -77,7 +77,7 @@ def read_nmea(source: Source) -> Recording:
                 if summed and int(checksum, 16) != reduce(xor, body.encode()):
                     raise ValueError(body)
                 log.add(kind, body.strip().split(","))
-            except (ValueError, IndexError):
+            except (ValueError, IndexError, OverflowError):
                 damaged += 1
     warnings = []
     if damaged:

@@ -12,6 +12,8 @@ from roadlens.ingest.sources import Source
 from roadlens.mobile_sensors.recording import Recording, Sound
 
 _BLOCK_SAMPLES = 1 << 17
+_MAX_RATE_HZ = 768_000
+_MAX_CHANNELS = 64
 
 
 def is_wav(source: Source) -> bool:
@@ -39,11 +41,18 @@ def with_sound(recording: Recording, source: Source) -> Recording:
 def _opened(source: Source) -> Iterator[Any]:
     import av  # slow to load, and most recordings have no sound
 
+    damaged = source.error("The WAV file is damaged.", "Export it again as PCM.")
     try:
         with source.open() as stream, av.open(stream, "r", format="wav") as container:
+            sound = container.streams.audio
+            if not sound or sound[0].codec_context is None:
+                raise damaged
+            if not 0 < sound[0].rate <= _MAX_RATE_HZ or not 0 < sound[0].channels <= _MAX_CHANNELS:
+                cause = f"The sound is not within {_MAX_RATE_HZ:,} Hz and {_MAX_CHANNELS} channels."
+                raise source.error(cause, "Export it again as PCM, at 48 kHz in mono.")
             yield container
     except av.FFmpegError:
-        raise source.error("The WAV file is damaged.", "Export it again as PCM.") from None
+        raise damaged from None
 
 
 def _blocks(source: Source) -> Iterator[np.ndarray]:

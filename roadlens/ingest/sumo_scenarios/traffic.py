@@ -235,7 +235,7 @@ class Traffic:
             raise InputError(f"The flow '{keys['name']}' has no rate.", remedy=remedy)
         if per_s is None:
             end_s = max(end_s, begin_s + 0.001)
-            per_s = (count or 0) / (end_s - begin_s)
+            per_s = (count or 0) / max(end_s - begin_s, 0.001)
         elif count and per_s and not has_end and self._end_s is None:
             spare = 0 if headways == "constant" else 8 * math.sqrt(count) + 12
             end_s = begin_s + (count + spare) / per_s

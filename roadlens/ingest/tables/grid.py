@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 SAMPLE_ROWS = 300
+MAX_COLUMNS = 16_384  # as in Excel
 # A figure space before a cell: a workbook held it as a number, so its point is a decimal point.
 TYPED = "\u2007"
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")

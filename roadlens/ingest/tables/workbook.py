@@ -2,15 +2,22 @@
 
 import datetime
 import io
+import re
 import warnings as python_warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
+from roadlens.core.errors import InputError
 from roadlens.ingest.sources import MEBIBYTE, Source
 from roadlens.ingest.tables.grid import SAMPLE_ROWS, TYPED, Batch, Row, batch_of
+from roadlens.ingest.xml_files import parse_xml
 
 _MAX_UNPACKED_BYTES = 2048 * MEBIBYTE
+_MAX_ROWS = 1_048_576  # as in Excel
+_MAX_CELLS = 100_000_000
+_PARSED = re.compile(r"xl/(worksheets/[^/]+|sharedStrings|styles|workbook)\.xml")
 
 
 class SheetGrid:
@@ -39,7 +46,35 @@ def open_sheets(source: Source) -> list[SheetGrid]:
         unpacked = sum(entry.file_size for entry in archive.infolist())
     if unpacked > min(_MAX_UNPACKED_BYTES, max(64 * MEBIBYTE, 200 * len(data))):
         raise source.error("The workbook is too large when unpacked.", "Save the sheet as CSV.")
+    for name, part in Source(source.name, data).members().items():
+        if _PARSED.fullmatch(name):
+            _check_part(part)
     return [SheetGrid(source, data, name, rows) for name, rows in _sheets(source, data).items()]
+
+
+def _check_part(part: Source) -> None:
+    """openpyxl nests without limit, and makes every empty row and cell that lies before a value."""
+    from openpyxl.utils import column_index_from_string
+
+    cells, last_cell = 0, ""
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal cells, last_cell
+        if tag == "c" or tag.endswith(":c"):
+            last_cell = attributes.get("r", "")
+        elif tag == "row" or tag.endswith(":row"):
+            with suppress(ValueError):
+                cells += column_index_from_string(last_cell.rstrip("0123456789"))
+            last_cell, row = "", 0.0
+            with suppress(ValueError):
+                row = float(attributes.get("r", 0))
+            if cells > _MAX_CELLS or row > _MAX_ROWS:
+                raise InputError(
+                    f"The sheet spans more than {_MAX_ROWS:,} rows or {_MAX_CELLS:,} cells.",
+                    remedy="Delete the rows and columns beyond the table, or save it as CSV.",
+                )
+
+    parse_xml(part, start)
 
 
 def _sheets(source: Source, data: bytes) -> dict[str, Iterator[Row]]:

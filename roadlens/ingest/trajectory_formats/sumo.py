@@ -62,6 +62,8 @@ class _States:
         for name in ("id", "x", "y"):
             if (missing := pc.is_null(states.field(name))).true_count:
                 raise self._error(missing.index(True).as_py(), f"The attribute {name} is missing.")
+        if (blank := pc.equal(pc.utf8_trim_whitespace(states.field("id")), "")).true_count:
+            raise self._error(blank.index(True).as_py(), "The attribute id is empty.")
         for name, buffer in self.numbers.items():
             try:
                 values = states.field(name).cast(pa.float64()).to_numpy(zero_copy_only=False)
