@@ -80,6 +80,9 @@ def phone(
         f"Road anomalies: {_count(summary['anomalies'])}. "
         f"Harsh manoeuvres: {_count(summary['manoeuvres'])}."
     )
+    for events in ("speeding", "horns"):
+        if summary[events] is not None:
+            headline += f" {events.capitalize()}: {summary[events]:,}."
     if (defects := summary["defects"]) and defects["confirmed"] + defects["repaired"]:
         headline += (
             f" Defects confirmed: {defects['confirmed']:,}, repaired: {defects['repaired']:,}."

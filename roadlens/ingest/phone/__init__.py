@@ -39,6 +39,9 @@ def read_recording(
     if gps := gps or own_gps:
         track = _read(as_source(gps), {"speed": units["speed"]} if "speed" in units else {})[0]
         recording = with_track(recording, track, gps_offset_s)
+    elif gps_offset_s is not None:
+        unused = "--gps-offset was not used: it moves only a separate track, as given with --gps."
+        recording = replace(recording, warnings=(*recording.warnings, unused))
     if sound := sound or own_sound:
         recording = with_sound(recording, as_source(sound))
     return _with_android_signs(recording)

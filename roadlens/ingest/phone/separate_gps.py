@@ -14,6 +14,7 @@ from roadlens.mobile_sensors.recording import Fixes, Recording
 _ODD_ZONES_H = (-9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 8.75, 9.5, 10.5, 12.75, 13.75)
 _ZONES_S = 3600.0 * np.array([*sorted(range(-12, 15), key=abs), *_ODD_ZONES_H])
 _BY_HAND = "set --gps-offset to the seconds by which the recording's clock is ahead of the track's"
+_WITH_ZONE = "check --gps-offset, which must include any difference of time zone, or leave it out"
 
 
 def with_track(recording: Recording, track: Recording, offset_s: float | None) -> Recording:
@@ -47,9 +48,10 @@ def with_track(recording: Recording, track: Recording, offset_s: float | None) -
     else:
         shift_s, note = _settled(recording, track, fixes, apart_s)
     if not _overlap_s(recording, fixes, np.array(shift_s)) > 0:
+        other = _BY_HAND if offset_s is None else _WITH_ZONE
         raise InputError(
             f"The GPS track does not overlap {recording.name} in time.",
-            remedy=f"Give the track of the same drive, or {_BY_HAND}.",
+            remedy=f"Give the track of the same drive, or {other}.",
             file=track.name,
         )
     if track.clock_origin and (origin is None or _is_zoned(track)):
