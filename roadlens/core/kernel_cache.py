@@ -18,6 +18,8 @@ def provide_kernel_cache() -> None:
     except RuntimeError:
         folder = str(private_folder(Path(tempfile.gettempdir())))
         os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+        # Without a home, matplotlib would complain and list the fonts anew on every run.
+        os.environ.setdefault("MPLCONFIGDIR", str(Path(folder, "matplotlib")))
 
 
 def private_folder(parent: Path) -> Path:
