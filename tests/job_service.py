@@ -37,11 +37,11 @@ class Client(TestClient):
 
 
 @contextmanager
-def api_client(data, **settings):
+def api_client(data, holder="analyst", **settings):
     settings = ServiceSettings(data=data, **settings)
     with settings.open_store() as engine:
         app = create_app(settings, engine)
-        token = app.state.tokens.create("analyst", "analyst")
+        token = app.state.tokens.create(holder, "analyst")
         with Client(app, headers={"Authorization": f"Bearer {token}"}) as client:
             client.settings, client.engine = settings, engine
             yield client
