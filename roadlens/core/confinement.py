@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from roadlens.core.errors import InputError
@@ -32,12 +33,16 @@ def is_confined() -> bool:
 def named_path(folder: Path, name: str | Path) -> Path:
     """The file that a user's text names, from `folder`. Nothing is looked at before the check."""
     path = folder / name
-    if _root is None:
-        return path
-    path = Path(os.path.normpath(path))
-    if path.is_absolute() or path.parts[:1] == ("..",) or str(name).startswith("~"):
-        raise _outside(f"'{name}'")
-    check_readable(path)
+    if _root is not None:
+        path = Path(os.path.normpath(path))
+        if path.is_absolute() or path.parts[:1] == ("..",) or str(name).startswith("~"):
+            raise _outside(f"'{name}'")
+        check_readable(path)
+    # Files that come from macOS have their accents as separate characters.
+    apart = unicodedata.normalize("NFD", str(name))
+    if apart != str(name) and not path.exists():
+        other = named_path(folder, apart)
+        return other if other.exists() else path
     return path
 
 

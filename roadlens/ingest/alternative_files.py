@@ -1,12 +1,16 @@
-"""Read a table of alternatives: their names in the first column, and a column for each effect."""
+"""Read a table of alternatives: a column of names, and a column for each effect."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from roadlens.ingest.tables import Column, header_key, open_table
+from roadlens.core.errors import InputError
+from roadlens.ingest.tables import Column, TableFile, open_table
+from roadlens.ingest.tables.grid import is_number
 
 _NAMES = Column("alternative", "text", ("name", "option", "layout", "design", "scenario"))
 
@@ -25,10 +29,7 @@ def read_alternatives(path: Path, criteria: Sequence[str]) -> tuple[pd.DataFrame
                 f"The table has no column for the criterion '{name}'.",
                 f"Name its columns under `criteria`: {', '.join(filter(None, file.headers))}.",
             )
-    first = Column("alternative", "text", (next(filter(None, file.headers)),))
-    if not file.has(_NAMES) and header_key(first.aliases[0]) in map(header_key, criteria):
-        raise file.source.error("The alternatives have no names.", "Add a column `alternative`.")
-    table = file.read([_NAMES if file.has(_NAMES) else first, *columns])
+    table = file.read([_names_column(file, columns), *columns])
     names = table.frame["alternative"].astype(str)
     if (twice := names.duplicated().to_numpy()).any():
         row = int(twice.argmax())
@@ -38,3 +39,21 @@ def read_alternatives(path: Path, criteria: Sequence[str]) -> tuple[pd.DataFrame
             raise table.error(int(wrong.argmax()), column.name, "This is no amount.", "Give one.")
     effects = table.frame[[column.name for column in columns]].set_axis(list(criteria), axis=1)
     return effects.set_axis(names.to_numpy(object)), table.warnings
+
+
+def _names_column(file: TableFile, criteria: Sequence[Column]) -> Column:
+    """By its header, or else the first other column with a value in every row; words first."""
+    taken = {found.header for found in file.read(criteria).found.values()}
+    others = [Column("alternative", "text", (h,)) for h in file.headers if h and h not in taken]
+    filled = []
+    for column in [_NAMES, *others]:
+        with suppress(InputError):
+            names = file.read([replace(column, blanks=True), *criteria]).frame["alternative"]
+            if column is _NAMES and names.notna().any():
+                return column
+            if names.notna().all():
+                filled.append((all(map(is_number, names)), column))
+    if not filled:
+        remedy = "Add a column `alternative` with a name in every row."
+        raise file.source.error("The alternatives have no names.", remedy)
+    return min(filled, key=lambda pair: pair[0])[1]

@@ -21,7 +21,11 @@ from roadlens.vision.homography import look_mirrored
 from roadlens.vision.lens import Lens
 
 _PIXELS = [
-    Column(f"pixel_{axis}", aliases=(f"{axis}_px", f"{axis}_pixel", f"image_{axis}", *others))
+    Column(
+        f"pixel_{axis}",
+        aliases=(f"{axis}_px", f"{axis}_pixel", f"image_{axis}", *others),
+        counted=True,
+    )
     for axis, others in (("x", ("px", "u", "col", "column")), ("y", ("py", "v", "row")))
 ]
 _DEGREES = [

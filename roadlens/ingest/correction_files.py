@@ -39,7 +39,10 @@ _Refuse = Callable[[str, str, str], InputError]
 
 def read_corrections(path: Path) -> dict[int, Correction]:
     """The corrections by their line in the file. A header alone is a file without any."""
-    table = open_table(path).read(_COLUMNS, allow_empty=True)
+    file = open_table(path)
+    table = file.read(_COLUMNS, allow_empty=True)
+    if any("encoding was guessed" in warning for warning in table.warnings):
+        file.source.refuse_guessed_encoding()  # names and notes go into the record of a review
     if "time_s" in table.found and table.found["time_s"].origin:
         raise table.error(0, "time_s", "this is a date", "give seconds from the first frame")
     corrections = {}

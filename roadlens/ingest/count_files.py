@@ -16,7 +16,7 @@ _TO = Column("to_node", "text", ("to_node_id", "to", "b_node", "term_node"))
 _VIA = Column("via_node", "text", ("via_node_id", "via", "node_id", "node", "at", "junction"))
 _LINK = Column("link_id", "text", ("link",))
 _COUNT_NAMES = ("count_vph", "counts", "flow_vph", "flow", "volume", "vph", "vehicles", "observed")
-_COUNT = Column("count", aliases=_COUNT_NAMES, blanks=True)
+_COUNT = Column("count", aliases=_COUNT_NAMES, blanks=True, counted=True)
 _SHARE = Column("share", aliases=("percent", "proportion", "ratio", "probability"))
 _NOT_HOURLY = re.compile(r"day|daily|adt|min|/\s*d\b|\d\s*h", re.IGNORECASE)
 

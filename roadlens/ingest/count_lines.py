@@ -19,6 +19,7 @@ from roadlens.core.coordinates import (
 from roadlens.core.crossings import CountLine
 from roadlens.core.errors import InputError, naming_file
 from roadlens.ingest.sources import as_source
+from roadlens.ingest.swapped_degrees import check_in_area
 
 STRAIGHT_M = 1.0
 
@@ -62,7 +63,7 @@ def _line(name: str, points: np.ndarray) -> CountLine:
 
 
 def _from_geojson(path: Path, crs: str | None, before: int) -> list[CountLine]:
-    text = as_source(path).read_text()
+    text = as_source(path).read_document()
     try:
         document = json.loads(text)
         stated = (document.get("crs") or {}).get("properties", {}).get("name")
@@ -105,4 +106,5 @@ def _in_metres(points: np.ndarray, stated: str | None, crs: str | None) -> np.nd
             )
         return points
     check_latitude_longitude(y, x)
+    check_in_area(y, x, crs)
     return np.column_stack(project(y, x, crs))

@@ -32,7 +32,8 @@ def read_crashes(
     numeric = [count, *log, *exposure, *(name for name in linear if name not in categories)]
     # Plain keys, since the reader would take the end of a name such as length_mi for a unit.
     keys = {name: f"column{number}" for number, name in enumerate(dict.fromkeys(numeric))}
-    columns = [Column(key) for key in keys.values()] + [Column("site", "text")] * bool(site)
+    columns = [Column(key, counted=name == count) for name, key in keys.items()]
+    columns += [Column("site", "text")] * bool(site)
     mapping = {key: name for name, key in keys.items()} | ({"site": site} if site else {})
     table = file.read(columns, mapping=mapping)
     values = {name: table.frame[key].to_numpy(float) for name, key in keys.items()}

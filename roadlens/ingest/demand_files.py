@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,9 @@ def _matrix(source: Source) -> _Entries:
     header, corner, warnings = _matrix_header(source)
     grid, names = header.grid, header.names
     wanted = [k for k in range(corner + 1, len(names)) if not _is_total(names[k])]
+    for k in [k for k in wanted if _holds_remarks(header, k)]:
+        wanted.remove(k)
+        warnings.append(f"The column '{names[k]}' holds words, not trips, and was left out.")
     body = (cell for row in grid.sample if row.line > header.line for cell in row.cells)
     mark, advice = shown_decimal_mark(body), "Write it without ambiguity, as 1234 or 1.2340."
     columns = [
@@ -144,8 +148,16 @@ def _matrix_header(source: Source) -> tuple[Header, int, list[str]]:
             "Give a list the headers origin, destination and trips. Give a matrix its origins "
             "down the side and its destinations along the top.",
         )
-    names = [""] * corner + ["origin", *written[corner + 1 :]]
+    names = [""] * corner + ["origin", *(normalize("NFC", c) for c in written[corner + 1 :])]
     return Header(grid, names, top.line, top.line, [written]), corner, warnings
+
+
+def _holds_remarks(header: Header, k: int) -> bool:
+    """Whether a column after the last with a number has words in it."""
+    rows = [row.cells for row in header.grid.sample if row.line > header.line]
+    later = "".join(cell for cells in rows for cell in cells[k:])
+    worded = any(re.search(r"[^\W\d]{2}", cell) for cells in rows for cell in cells[k : k + 1])
+    return worded and not re.search(r"\d", later)
 
 
 def _is_total(label: str) -> bool:
@@ -195,4 +207,8 @@ def _resolve(
 def _find(labels: Sequence[str], places: pd.Series) -> np.ndarray:
     exact = places.index.get_indexer(labels)
     plain = [re.sub(r"^0*(\d+)(\.0+)?$", r"\1", label) for label in labels]
-    return np.where(exact >= 0, exact, places.index.get_indexer(plain))
+    found = np.where(exact >= 0, exact, places.index.get_indexer(plain))
+    # The headers of a matrix are often put in capitals.
+    if (found < 0).any() and (folded := places.index.astype("str").str.casefold()).is_unique:
+        return np.where(found >= 0, found, folded.get_indexer([text.casefold() for text in labels]))
+    return found

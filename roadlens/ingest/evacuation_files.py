@@ -10,7 +10,7 @@ from roadlens.ingest.tables import Column, read_table
 
 _COLUMNS = [
     Column("node_id", "text", ("node", "id")),
-    Column("people", aliases=("population", "persons", "residents", "evacuees")),
+    Column("people", aliases=("population", "persons", "residents", "evacuees"), counted=True),
 ]
 
 

@@ -59,7 +59,7 @@ def read_geojson_sites(
 
 
 def _document(path: Path) -> dict[str, Any]:
-    text = as_source(path).read_text(_MAX_BYTES)
+    text = as_source(path).read_document(_MAX_BYTES)
     try:
         document = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:

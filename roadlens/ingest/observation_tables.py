@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from roadlens.core.errors import InputError
-from roadlens.core.units import KMH_PER_MPS, SECONDS_PER_HOUR
+from roadlens.core.units import FASTEST_TRAFFIC_MPS, KMH_PER_MPS, SECONDS_PER_HOUR
 from roadlens.ingest.tables import Column, Table, TableFile, open_table
 
 DAY_S = 86_400
 
 
 def _optional(name: str, *aliases: str) -> Column:
-    return Column(name, aliases=aliases, required=False)
+    return Column(name, aliases=aliases, required=False, counted=name.startswith("count"))
 
 
 _PLACE = Column("place", "text", ("detector", "detector_id", "link_id", "link", "site", "line"))
@@ -51,6 +51,10 @@ def read_observation_table(
         if name in table.found and (wrong := (frame[name] < 0) | np.isinf(frame[name])).any():
             cause, remedy = "It is negative or infinite.", "Leave unknown values empty."
             raise table.error(int(wrong.argmax()), name, cause, remedy)
+    if (usual_mps := frame["speed_mps"].dropna().median()) > FASTEST_TRAFFIC_MPS:
+        cause = f"the usual speed comes to {usual_mps:.0f} m/s, so km/h seem to be given as m/s"
+        remedy = "put the true unit in the header, as in 'speed (km/h)'"
+        raise InputError(cause, file=path, remedy=remedy)
     if (wrong := frame["end_s"] <= frame["start_s"]).any():
         raise table.error(int(wrong.argmax()), "end_s", "It is not after the start.", "Correct it.")
     if (wrong := frame["count"].notna() & (frame["end_s"] - frame["start_s"]).isna()).any():
@@ -79,6 +83,19 @@ def read_observation_table(
         cause = "queues and travel times are of links, not of detectors"
         raise InputError(cause, file=path, remedy="give them in a file that names links")
     return rows, warnings
+
+
+def doubt_speeds(rows: pd.DataFrame, free_speed_mps: pd.Series) -> list[str]:
+    """A warning if speeds are far above the links' own, or at detectors above those of any link."""
+    speeds = rows[rows["measure"] == "speeds"]
+    free = speeds["place"].map(free_speed_mps).mask(speeds["detector"]).astype(float)
+    ratios = (speeds["value"] / free.fillna(free_speed_mps.max())).dropna()
+    if ratios.empty or (ratio := ratios.median()) < 2:
+        return []
+    return [
+        f"The observed speeds are {ratio:.1f} times the network's free speeds. "
+        "Check whether km/h are given as m/s."
+    ]
 
 
 def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:

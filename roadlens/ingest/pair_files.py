@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from roadlens.core.units import KMH_PER_MPS
 from roadlens.ingest.sources import Source, as_source, detect_encoding
 from roadlens.ingest.tables import Column, Table, open_table
 from roadlens.ingest.trajectory_formats.trj import is_trj
@@ -57,9 +58,13 @@ def calibration_input(
 
 def read_pairs(path: Source | Path, options: TrajectoryOptions | None = None) -> PairTable:
     source, options = as_source(path), options or TrajectoryOptions()
-    table = open_table(source, sheet=options.sheet).read(
+    file = open_table(source, sheet=options.sheet)
+    # The option fills in a missing unit. Where none is missing, it overrules the headers.
+    overruled = _SPEEDS if all(file.stated_units(COLUMNS[3:], {}).values()) else ()
+    table = file.read(
         COLUMNS,
         units={
+            **dict.fromkeys(overruled, options.speed_unit),
             "length": options.length_unit,
             "speed": options.speed_unit,
             "time": options.time_unit,
@@ -90,7 +95,20 @@ def read_pairs(path: Source | Path, options: TrajectoryOptions | None = None) ->
         warnings.append(f"Pairs left out for want of {needs}: {_listed(left)}.")
     if len(overlapping := frame.loc[frame["gap_m"] < 0, "pair"].unique()):
         warnings.append(f"Pairs with a negative gap: {_listed(list(overlapping))}.")
-    return PairTable(frame, warnings + _disagreement(frame))
+    ratio = _opening_ratio(frame)
+    stated = {table.found[name].unit for name in _SPEEDS}
+    if stated == {"m/s"} and not options.speed_unit and abs(ratio * KMH_PER_MPS - 1) < 0.07:
+        raise source.error(
+            f"The gaps change by {ratio:.2f} times what the speeds imply, so km/h seem to be "
+            "given as m/s.",
+            "Set --speed-unit to the true unit, or check that of the gaps.",
+        )
+    if not 0.7 < ratio < 1.4:
+        warnings.append(
+            f"The gaps change by {ratio:.2f} times what the speeds imply, so the fits are in "
+            "doubt. Check the units, and which speed is the leader's."
+        )
+    return PairTable(frame, warnings)
 
 
 def _check_values(table: Table) -> None:
@@ -111,7 +129,7 @@ def _usable(frame: pd.DataFrame) -> pd.Index:
     return usable.index[usable]
 
 
-def _disagreement(frame: pd.DataFrame) -> list[str]:
+def _opening_ratio(frame: pd.DataFrame) -> float:
     """A gap opens at the difference of the speeds, unless a unit is wrong or they are swapped."""
     pairs, opening = frame.groupby("pair"), frame[_SPEEDS[1]] - frame[_SPEEDS[0]]
     step = pairs["time_s"].diff()
@@ -120,14 +138,8 @@ def _disagreement(frame: pd.DataFrame) -> list[str]:
     spans = pd.DataFrame({"expected": expected, "found": pairs["gap_m"].diff()}).dropna()
     spans = spans.groupby(np.arange(len(spans)) // LEAST_ROWS).sum()
     if (square := (spans["expected"] ** 2).sum()) < 1:
-        return []
-    ratio = (spans["expected"] * spans["found"]).sum() / square
-    if 0.7 < ratio < 1.4:
-        return []
-    return [
-        f"The gaps change by {ratio:.2f} times what the speeds imply, so the fits are in doubt. "
-        "Check the units, and which speed is the leader's."
-    ]
+        return 1.0
+    return float((spans["expected"] * spans["found"]).sum() / square)
 
 
 def _listed(names: list[str]) -> str:

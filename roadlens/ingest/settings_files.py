@@ -1,5 +1,6 @@
 """Read a YAML settings file into a pydantic model, with messages that point at the line."""
 
+import copy
 import difflib
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +11,9 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from roadlens.core.errors import InputError
+from roadlens.ingest.settings_spellings import respell
 from roadlens.ingest.sources import MEBIBYTE, Source, as_source
+from roadlens.ingest.tables.grid import CellError
 
 _MAX_BYTES = 4 * MEBIBYTE
 _MAX_DEPTH = 40
@@ -57,20 +60,30 @@ def read_settings(
     """
     source = as_source(path)
     root, values = _parse(source)
-    values = complete(values) if complete else values
-    try:
-        return model.model_validate(values, context=context)
-    except ValidationError as error:
-        # A misspelt key also makes the right one missing; the misspelling is the cause.
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        fault = faults[0]
-        line, keys = _locate(root, fault["loc"])
-        cause, remedy = explain_fault(fault, keys, model)
-        raise source.error(cause, remedy, f"line {line}") from None
+    for _ in range(_MAX_DEPTH):  # what lies under a respelt key is checked in the next round
+        whole = complete(copy.deepcopy(values)) if complete else values
+        try:
+            return model.model_validate(whole, context=context)
+        except ValidationError as error:
+            # A misspelt key also makes the right one missing; the misspelling is the cause.
+            faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        respelt = False
+        for fault in faults:
+            try:
+                respelt |= respell(values, fault, lambda keys: _keys_at(model, keys))
+            except CellError as error:
+                line, keys = _locate(root, fault["loc"])
+                place = f"line {line}" + (f", key '{keys[-1]}'" if keys else "")
+                raise source.error(error.cause, error.remedy, place) from None
+        if not respelt:
+            break
+    line, keys = _locate(root, faults[0]["loc"])
+    cause, remedy = explain_fault(faults[0], keys, model)
+    raise source.error(cause, remedy, f"line {line}")
 
 
 def _parse(source: Source) -> tuple[yaml.Node, Any]:
-    text = source.read_text(_MAX_BYTES).replace("\xa0", " ")  # as pasted from web pages
+    text = source.read_document(_MAX_BYTES).replace("\xa0", " ")  # as pasted from web pages
     try:
         _check_size(text, source)
         loader = _Loader(text)
@@ -146,7 +159,7 @@ def _locate(node: yaml.Node, steps: tuple[int | str, ...]) -> tuple[int, list[st
     for step in steps:
         if isinstance(node, yaml.MappingNode):
             for key, value in node.value:
-                if key.value == str(step):
+                if str(step) in (key.value, re.sub(r"[ -]+", "_", str(key.value).lower())):
                     node, line = value, key.start_mark.line + 1
                     keys.append(str(step))
                     break

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -26,6 +27,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has accents here and there; other scripts have whole words of high bytes.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
+# Letters of Central Europe, and halves of East Asian ones, are signs in Windows-1252: Wroc³aw.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|[\xa1-\xbf][\xc0-\xff]{2}"
+    rb"|(?<![A-Za-z])[\xc0-\xff]{3}(?![A-Za-z])|[\xc0-\xff][\xa1-\xaf\xb1\xb5-\xb9\xbc-\xbf]"
+)
+_CODE_FENCE = re.compile(r"\A\s*```\w*[ \t]*(\n.*\n)```\s*\Z", re.DOTALL)
 _COPY_AGAIN = "Copy or export the file again."
 
 
@@ -104,6 +113,34 @@ class Source:
         with Source(self.name, self.read_bytes(limit)).open_text() as stream:
             return stream.read()
 
+    def read_document(self, limit: int = 1024 * MEBIBYTE) -> str:
+        """The text of settings or GeoJSON, whose names must match those in other files."""
+        text = self.read_text(limit)
+        if not text.isascii():
+            self.refuse_guessed_encoding()
+        return _CODE_FENCE.sub(r"\1", unicodedata.normalize("NFC", text))
+
+    def guessed_encoding(self) -> str | None:
+        """What the text is read as, if it is neither Unicode nor plainly Windows-1252."""
+        encoding = detect_encoding(self.head())
+        if not encoding.startswith("utf-8"):
+            return None if encoding.startswith("utf") else encoding
+        decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+        with self.open() as stream:
+            while block := stream.read(MEBIBYTE):
+                text = "" if block.isascii() else decoder.decode(block)
+                if re.search("[\udc80-\udcff]", text):
+                    rest = re.sub("[^\0-\x7f\udc80-\udcff]", "a", text)
+                    odd = rest.encode("ascii", "surrogateescape")
+                    if _OTHER_SCRIPT.search(odd) or _NOT_WESTERN.search(odd):
+                        return "cp1252"
+        return None
+
+    def refuse_guessed_encoding(self) -> None:
+        if self.guessed_encoding():
+            cause = "The text is in an old code page, and the file does not say which encoding."
+            raise self.error(cause, "Save it as UTF-8.")
+
     @contextmanager
     def open_text(self) -> Iterator[IO[str]]:
         encoding = detect_encoding(self.head())
@@ -141,11 +178,12 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        # Western text has accents here and there; other scripts have whole words of high bytes.
-        if re.search(rb"[\x80-\xff]{4}", head) and b"\0" not in head:
+        if _OTHER_SCRIPT.search(head) and b"\0" not in head:
             from charset_normalizer import from_bytes
 
-            lines = [line for line in head.splitlines()[:-1] or [head] if not line.isascii()]
+            # The last line may end in the middle of a character.
+            *whole, last = head.split(b"\n")
+            lines = [line for line in whole if not line.isascii()] or [last]
             pages = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "cp1252"]
             if best := from_bytes(b"\n".join(lines), cp_isolation=pages).best():
                 return best.encoding

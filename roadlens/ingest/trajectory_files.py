@@ -141,6 +141,7 @@ def _read_own(file: TableFile, options: TrajectoryOptions) -> Trajectories:
     metadata = _parse_metadata(file.metadata[_METADATA_KEY])
     columns = [c for c in COLUMNS.values() if c.name not in ("frame", "lat_deg", "lon_deg")]
     columns = [*(Column(name, required=False) for name in SMOOTH_COLUMNS), *columns]
+    columns.append(Column("position_sd_m", required=False))
     crs = metadata.crs or options.crs
     warnings = metadata.warnings
     if unused := set(options.model_dump(exclude_defaults=True)) - (

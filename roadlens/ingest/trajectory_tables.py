@@ -13,6 +13,7 @@ from roadlens.ingest.tables import Column, Table, TableFile
 from roadlens.ingest.tables.dates import DAY_NS, DateParser
 from roadlens.ingest.tables.grid import CellError
 from roadlens.ingest.tables.units import Unit, find_unit
+from roadlens.ingest.trajectory_degrees import check_degrees
 from roadlens.ingest.trajectory_formats.rows import Rows
 from roadlens.ingest.trajectory_kinds import standard_kinds
 from roadlens.ingest.trajectory_layouts import Layout, recognise_layout
@@ -33,11 +34,14 @@ from roadlens.ingest.trajectory_units import (
 )
 
 _PLANE, _GLOBE = ("x_m", "y_m"), ("lat_deg", "lon_deg")
+_POSITION_SD = Column("position_sd_m", required=False)
 
 
 def read_trajectory_table(file: TableFile, options: TrajectoryOptions) -> Trajectories:
     layout = recognise_layout(file)
     reading, clock_origin = _read(file, layout, options)
+    if set(_GLOBE) <= set(reading.frame):
+        check_degrees(reading)
     crs, true_east_rad = _place(reading)
     frame, warnings = reading.frame, reading.warnings
     settle_motion(reading)
@@ -62,6 +66,7 @@ def _read(
     if "date" in frame:
         origin = _add_dates(table, options) or origin
         del frame["date"], table.found["date"]
+    table.found.pop(_POSITION_SD.name, None)  # in metres already, and only carried along
     for name, found in table.found.items():
         blank = found.unit is None and COLUMNS[name].unit and frame[name].isna().all()
         if blank and name not in _PLANE:
@@ -123,6 +128,8 @@ def _columns(file: TableFile, layout: Layout, options: TrajectoryOptions) -> lis
         columns[name] = replace(columns[name], required=True, blanks=True)
     if "time_s" in columns:
         columns["date"] = Column("date", "text", required=False)
+    if file.stated_units([_POSITION_SD], {}).get(_POSITION_SD.name):
+        columns[_POSITION_SD.name] = _POSITION_SD
     if on_globe:
         del columns["x_m"], columns["y_m"]
     return [

@@ -82,18 +82,22 @@ class Reading:
             + (frames if "time_s" in units else ""),
         )
 
-    def steps(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The two ends of moves of up to ten rows, long enough to drown position noise."""
+    def steps(
+        self, places: Iterable[str] = ("x_m", "y_m"), span_s: float | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The two ends of moves of up to ten rows or `span_s`, which drown position noise."""
         codes = self.frame["track_id"].array.codes
         every = -(-len(codes) // _SAMPLE_ROWS)
         rows = np.flatnonzero(codes % np.int32(every) == 0)[: 2 * _SAMPLE_ROWS]
         rows = rows[np.lexsort((self.frame["time_s"].to_numpy()[rows], codes[rows]))]
-        lag = int(np.clip(len(rows) // max(len(np.unique(codes[rows])), 1) // 3, 1, 10))
+        time, most = self.frame["time_s"].to_numpy(), 10
+        if span_s and ((ticks := np.diff(time[rows])) > 0).any():
+            most = max(1, int(min(span_s / np.median(ticks[ticks > 0]), 100)))
+        lag = int(np.clip(len(rows) // max(len(np.unique(codes[rows])), 1) // 3, 1, most))
         start, end = rows[:-lag], rows[lag:]
-        time = self.frame["time_s"].to_numpy()
         duration = time[end] - time[start]
         usable = (codes[start] == codes[end]) & (duration > 0)
-        for name in ("x_m", "y_m"):
+        for name in places:
             values = self.frame[name].to_numpy()
             usable &= np.isfinite(values[start] + values[end])
         if usable.any():
@@ -186,13 +190,20 @@ def settle_sizes(reading: Reading) -> None:
         )
 
 
+def stated_heading_origin(reading: Reading) -> str | None:
+    """`north` or `east`, where an option or the header says how headings are counted."""
+    key = header_key(reading.found["heading_rad"].header)
+    compass = any(word in key for word in ("bearing", "course", "azimuth"))
+    by_name = "north" if compass else "east" if key == "headingrad" else None
+    return reading.options.heading_from or by_name
+
+
 def settle_heading(reading: Reading, true_east_rad: float) -> None:
     """Bring headings to radians anticlockwise from the x axis."""
     if "heading_rad" not in reading.frame:
         return
     header, unstated = reading.found["heading_rad"].header, "heading_rad" in reading.unknown
-    compass = any(word in header_key(header) for word in ("bearing", "course", "azimuth"))
-    origin: str = reading.options.heading_from or ("north" if compass else "east")
+    origin = stated_heading_origin(reading) or "east"
     expected = (1.0, origin)
     # Under the table's own name, a heading has the table's own convention.
     fixed = reading.options.heading_from or header.lower() == "heading_rad"

@@ -43,6 +43,14 @@ class VideoSite(StrictModel):
     annotate: bool = False
     conflict_clips: bool = True
 
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_no_small_number(cls, start: Any) -> Any:
+        """20240314 would be taken for seconds since 1970."""
+        if isinstance(start, int | float) and start < 1e9:
+            raise ValueError("it should be a date and time, such as 2024-03-14 17:05:00")
+        return start
+
     @field_validator("crs")
     @classmethod
     def _is_projected(cls, crs: str | None) -> str | None:

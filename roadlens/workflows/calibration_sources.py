@@ -12,7 +12,11 @@ from roadlens.core.errors import InputError, naming_file
 from roadlens.core.placing import in_crs, turned_and_shifted
 from roadlens.core.trajectories import Trajectories
 from roadlens.ingest.calibration_files import Observation
-from roadlens.ingest.observation_tables import is_observation_table, read_observation_table
+from roadlens.ingest.observation_tables import (
+    doubt_speeds,
+    is_observation_table,
+    read_observation_table,
+)
 from roadlens.ingest.pair_files import calibration_input, read_pairs
 from roadlens.ingest.sources import as_source
 from roadlens.ingest.tables import open_table
@@ -120,6 +124,8 @@ def overlap(a: Period, b: Period) -> bool:
 def _table_source(path: Path, entry: Observation, prepared: Prepared) -> Source:
     links, detectors = prepared.roadway.network.links["link_id"], prepared.scenario.detectors
     rows, warnings = read_observation_table(path, entry.places, list(links), detectors)
+    free_mps = prepared.roadway.network.links.set_index("link_id")["free_speed_mps"]
+    warnings += [f"{path.name}: {doubt}" for doubt in doubt_speeds(rows, free_mps)]
     rows = rows.assign(start_s=rows["start_s"] - entry.zero_s, end_s=rows["end_s"] - entry.zero_s)
     span = None
     if (timed := rows["start_s"].notna()).any():

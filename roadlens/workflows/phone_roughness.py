@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from roadlens.core.coordinates import check_latitude_longitude
 from roadlens.core.errors import InputError, naming_file
+from roadlens.ingest.swapped_degrees import swapped
 from roadlens.ingest.tables import Column, read_table
 from roadlens.mobile_sensors.coverage import in_space, stretch_of
 from roadlens.mobile_sensors.fleet import SAME_PLACE_M
@@ -56,7 +57,11 @@ def write_roughness(
         return None, [] if reference is None else ["There is no roughness to calibrate as IRI."]
     segments, warnings = pd.concat(tables, ignore_index=True), []
     if reference is not None:
-        fit = calibrate_iri(segments["roughness"], _measured_iri(lines, reference))
+        measured = _measured_iri(lines, reference)
+        exchanged = reference.rename(columns={"lat": "lon", "lon": "lat"})
+        if np.isnan(measured).all() and not np.isnan(_measured_iri(lines, exchanged)).all():
+            raise swapped("the IRI values lie on the roads driven", "check those of the recordings")
+        fit = calibrate_iri(segments["roughness"], measured)
         segments["iri_m_per_km"] = fit.iri_m_per_km(segments["roughness"])
         result.summary["iri_calibration"] = asdict(fit)
         warnings.append(

@@ -40,7 +40,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(
         ("sites:\n- name: a\n- nmae: b\n", "line 3: .*'nmae'.*Did you mean 'name'"),
         ("sites:\n- name: a\n  radius: 3\n", "line 3: .*Did you mean 'radius_m'"),
         ("sites:\n- radius_m: 3\n", "line 2: The key 'name' is missing"),
-        ("sites:\n- name: a\n  radius_m: 1,5\n", "line 3: .*decimal point"),
+        ("sites:\n- name: a\n  radius_m: 3,5 m\n", "line 3: .*decimal point"),
         ("sites:\n- name: a\n  name: b\n", "line 3: .*already given on line 2"),
         ("sites:\n\t- name: a\n", "line 2: .*not tabs"),
         ("", "empty"),

@@ -13,7 +13,13 @@ from roadlens.core.polylines import Polylines
 from roadlens.ingest.networks.gmns_junctions import end_controls, read_lanes, read_movements
 from roadlens.ingest.networks.gmns_signals import read_signals
 from roadlens.ingest.networks.gmns_tables import Folder, Sheet, number, open_to_cars, text
-from roadlens.ingest.networks.gmns_units import coordinate_unit_m, length_ratio, length_unit
+from roadlens.ingest.networks.gmns_units import (
+    check_axes,
+    check_speeds,
+    coordinate_unit_m,
+    length_ratio,
+    length_unit,
+)
 from roadlens.ingest.networks.options import NetworkOptions
 from roadlens.ingest.networks.placing import Placing, look_like_degrees
 from roadlens.ingest.sources import Source
@@ -51,7 +57,8 @@ _LINK = (
     Column("lanes", "integer", required=False),
     text("facility_type", "link_type_name"),
     text("geometry", "wkt"),
-    *map(number, ("capacity", "grade", "toll", "dir_flag", "opt_priority")),
+    Column("capacity", required=False, counted=True),
+    *map(number, ("grade", "toll", "dir_flag", "opt_priority")),
     *map(text, ("name", "directed", "geometry_id", "allowed_uses", "end_control")),
     *map(text, ("opt_roundabout", "opt_motor")),
 )
@@ -73,6 +80,8 @@ def read_gmns(files: Mapping[str, Sequence[Source]], options: NetworkOptions) ->
     link = folder.read(
         "link", *_LINK, speed, free_speed_mps=options.speed_unit, length_m=options.length_unit
     )
+    if not options.speed_unit and config["opt_units_checked"].lower() != "true":
+        check_speeds(link["free_speed_mps"].to_numpy(float))
     links = _links(link, node, folder)
     points = node.frame[["x_coord", "y_coord"]].to_numpy(float)
     shapes = _shapes(link, points[links[["from_node", "to_node"]].to_numpy()], folder)
@@ -225,6 +234,8 @@ def _scales(
     if declared and (options.length_unit or checked):
         unit = declared
     else:
+        if placing.metres is None:
+            check_axes(shapes, lengths, declared)
         ratio = length_ratio(lengths, _placed(shapes, placing).lengths_m()) if crs else np.nan
         unit = length_unit(lengths, ratio, declared, link.warnings)
     if crs is None and not checked:

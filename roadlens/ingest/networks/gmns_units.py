@@ -1,8 +1,11 @@
-"""Settle the unit of link lengths against the coordinates."""
+"""Hold the units of a network, and the order of its coordinates, against its own figures."""
 
 import numpy as np
 
 from roadlens.core.errors import InputError
+from roadlens.core.polylines import Polylines
+from roadlens.core.units import FASTEST_TRAFFIC_MPS
+from roadlens.ingest.swapped_degrees import lengths_show_swap, moves_m, swapped
 from roadlens.ingest.tables.units import Unit, find_unit
 
 _USUAL = [unit for symbol in ("m", "ft", "km", "mi") if (unit := find_unit(symbol))]
@@ -10,6 +13,33 @@ _USUAL = [unit for symbol in ("m", "ft", "km", "mi") if (unit := find_unit(symbo
 _TOLERATED, _MATCHING = (0.75, 1.45), (0.9, 1.25)
 _PLAUSIBLE_MEDIAN_M = (2.0, 50_000.0)
 _REMEDY = "give the true unit with --length-unit, or the coordinate system with --crs"
+
+
+def check_axes(shapes: Polylines, lengths: np.ndarray, declared: Unit | None) -> None:
+    """`shapes` are in degrees, with the longitude as x."""
+    degrees = shapes.points[:, ::-1]
+    steps = np.nan_to_num(np.abs(moves_m(degrees[:-1], degrees[1:])))
+    along = np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0)))
+    drawn = shapes.drawn
+    drawn_m = along[:, shapes.bounds[1:][drawn] - 1] - along[:, shapes.bounds[:-1][drawn]]
+    sizes, own = [unit.in_si for unit in _USUAL], declared.in_si if declared else None
+    # One link alone may wind by just the factor that the swap would give.
+    if drawn.sum() > 1 and lengths_show_swap(drawn_m, lengths[drawn], sizes, own):
+        raise swapped(
+            "x_coord is the longitude, and the link lengths fit the coordinates",
+            "give the unit of the lengths with --length-unit",
+        )
+
+
+def check_speeds(speeds_mps: np.ndarray) -> None:
+    """By the lower quartile, since connectors are often given any high speed."""
+    given = speeds_mps[speeds_mps > 0]
+    if len(given) and (low := np.quantile(given, 0.25)) > FASTEST_TRAFFIC_MPS:
+        raise InputError(
+            f"most free speeds come to {low * 3.6:.0f} km/h or more, so their unit seems wrong; "
+            "km/h may be given as m/s",
+            remedy="give the true unit with --speed-unit",
+        )
 
 
 def length_ratio(lengths: np.ndarray, drawn: np.ndarray) -> float:

@@ -1,12 +1,12 @@
 """One table of time and any of acceleration, turn rates and GPS, whichever app wrote it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from roadlens.ingest.phone import spellings
+from roadlens.ingest.phone.fix_checks import checked_fixes
 from roadlens.ingest.phone.plain_clock import has_own_date_column, read_clock
 from roadlens.ingest.phone.spellings import Axes
 from roadlens.ingest.phone.streams import (
@@ -22,8 +22,6 @@ from roadlens.ingest.phone.streams import (
 )
 from roadlens.ingest.sources import Source
 from roadlens.ingest.tables import Table, TableFile
-from roadlens.ingest.tables.units import find_unit
-from roadlens.mobile_sensors.gps import build_track
 from roadlens.mobile_sensors.recording import STANDARD_GRAVITY_MPS2, Fixes, Recording
 
 _WITHOUT_GRAVITY_MPS2 = 3.0  # no vehicle averages more over a drive
@@ -74,7 +72,7 @@ def read_plain(file: TableFile, units: Mapping[str, str]) -> Recording:
         time_s=samples.time_s - zero_s,
         acceleration_mps2=samples.xyz,
         includes_gravity=includes_gravity,
-        fixes=_fixes(table, fix_rows, zero_s, warnings),
+        fixes=_fixes(table, fix_rows, zero_s, bool(units.get("speed")), warnings),
         clock_origin=instant(clock.origin, zero_s),
         warnings=tuple(warnings),
         turn_rate_radps=turn_rate_radps,
@@ -160,38 +158,10 @@ def _take_fix_rows(frame: pd.DataFrame, time_s: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"time_s": time_s[kept], **columns})
 
 
-def _fixes(table: Table, rows: pd.DataFrame, zero_s: float, warnings: list[str]) -> Fixes | None:
+def _fixes(
+    table: Table, rows: pd.DataFrame, zero_s: float, unit_set: bool, warnings: list[str]
+) -> Fixes | None:
     if rows.empty:
         return None
-    fixes = as_fixes(rows, zero_s)
-    if not np.isfinite(fixes.speed_mps).any():
-        return fixes
-    return _with_checked_speed(fixes, table.found["speed_mps"].unit is not None, warnings)
-
-
-def _with_checked_speed(fixes: Fixes, unit_named: bool, warnings: list[str]) -> Fixes:
-    """Hold the speed column against the positions, which show its unit."""
-    without_speed = replace(fixes, speed_mps=np.full(len(fixes), np.nan))
-    track = build_track(without_speed.select(np.arange(min(len(fixes), 50_000))))
-    pairs = pd.DataFrame({"moved": track.speed_at(fixes.time_s), "written": fixes.speed_mps})
-    moving = pairs[pairs["moved"] > 4].dropna()
-    ratio = float((moving["written"] / moving["moved"]).median()) if len(moving) >= 10 else np.nan
-    if ratio < 0.1:
-        warnings.append("The speed column reads about 0 while the positions move, so was not used.")
-        return without_speed
-    if unit_named:
-        if abs(ratio - 1) > 0.3:
-            warnings.append(
-                f"The speed column is {ratio:.2f} times the speed that the positions show. "
-                "Check its unit, and set --speed-unit if the header is wrong."
-            )
-        return fixes
-    for symbol in ("m/s", "km/h", "mph", "kn"):
-        if (unit := find_unit(symbol, "speed")) and abs(ratio * unit.in_si - 1) < 0.07:
-            warnings.append(f"The speed names no unit. It fits the positions as {symbol}.")
-            return replace(fixes, speed_mps=fixes.speed_mps * unit.in_si)
-    warnings.append(
-        "The speed names no unit and the positions do not show it, so the column was not used. "
-        "Set --speed-unit to use it."
-    )
-    return without_speed
+    unit = table.found["speed_mps"].unit if "speed_mps" in table.found else None
+    return checked_fixes(as_fixes(rows, zero_s), unit, warnings, unit_set=unit_set)

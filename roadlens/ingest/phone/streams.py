@@ -9,6 +9,7 @@ import pandas as pd
 
 from roadlens.core.coordinates import check_latitude_longitude
 from roadlens.core.errors import InputError
+from roadlens.ingest.phone.fix_checks import checked_fixes
 from roadlens.ingest.phone_readings import UNIX_TIMES_S
 from roadlens.ingest.sources import Source
 from roadlens.mobile_sensors.recording import STANDARD_GRAVITY_MPS2, Fixes, Recording
@@ -165,12 +166,13 @@ def gps_recording(
     if rows.empty:
         raise source.error("This holds no GPS fix with a time.", "Export the recorded track.")
     zero_s = float(rows["time_s"].min())
+    fixes = checked_fixes(as_fixes(rows, zero_s), "m/s", warnings)
     return Recording(
         name=source.name,
         time_s=NO_SAMPLES.time_s,
         acceleration_mps2=NO_SAMPLES.xyz,
         includes_gravity=False,
-        fixes=as_fixes(rows, zero_s),
+        fixes=fixes,
         clock_origin=instant(origin, zero_s),
         warnings=tuple(warnings),
         clock_start_s=zero_s,

@@ -22,12 +22,12 @@ _UNIX_RANGE_S = (1e9, 4e9)
 
 class Numbers:
     def __init__(self, parser: NumberParser, whole: bool = False) -> None:
-        self._parser, self._whole = parser, whole
+        self.parser, self._whole = parser, whole
         self._buffer = bytearray()
 
     def add(self, cells: pa.Array) -> np.ndarray:
         """Append a batch and say which of its cells are empty."""
-        values = self._parser.floats(cells)
+        values = self.parser.floats(cells)
         if self._whole and (wrong := (values % 1 > 0) | (np.abs(values) > 2**53)).any():
             row = int(wrong.argmax())
             cause = f"{values[row]:g} is not a whole number of at most 15 digits."

@@ -26,6 +26,7 @@ class Column:
     default_unit: the unit of a header that states none, where the format fixes it.
     ask_unit: if false, numbers of unknown unit come as written, for the caller to settle.
     unit_option: how the user states the unit, for the message that asks for it.
+    counted: whether values are mostly whole, as vehicles and pixels are, so that 1.045 is 1045.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Column:
     default_unit: str | None = None
     ask_unit: bool = True
     unit_option: str | None = None
+    counted: bool = False
 
     @property
     def unit(self) -> Unit | None:

@@ -38,6 +38,26 @@ def looks_like_date(cell: str) -> bool:
     )
 
 
+def iso_text(text: str) -> str:
+    """One date, with its time and zone if it has them, in ISO 8601."""
+    remedy = "Write it like 2024-03-31, or 2024-03-31 14:05:09."
+    parser = DateParser(None, remedy)
+    try:
+        instant_ns = parser.nanoseconds(pa.array([text]))[0].as_py()
+    except CellError as error:
+        raise CellError(0, error.cause, remedy) from None
+    if not parser.has_dates:
+        raise CellError(0, f"'{text}' has no date.", remedy)
+    instant = datetime.datetime(1970, 1, 1) + datetime.timedelta(microseconds=instant_ns // 1000)
+    clock = _split(text)[1]
+    if clock is None:
+        return instant.date().isoformat()
+    if parser.has_zone:
+        zone = datetime.timezone(datetime.timedelta(minutes=_zone_minutes(clock)))
+        instant = instant.replace(tzinfo=datetime.UTC).astimezone(zone)
+    return instant.isoformat()
+
+
 class DateParser:
     """Reads one column as nanoseconds since 1970, or since midnight where it has no dates."""
 
@@ -135,6 +155,13 @@ def _shown_order(dates: set[str]) -> str | None:
     return "mdy" if any(int(pair[2]) > 12 for pair in pairs) else None
 
 
+def _zone_minutes(clock: re.Match[str]) -> int:
+    minutes = int(clock["zone_h"] or 0) * 60 + int(clock["zone_min"] or 0)
+    if minutes >= 24 * 60:
+        raise ValueError(clock[0])
+    return -minutes if clock["sign"] == "-" else minutes
+
+
 def _clock_ns(clock: re.Match[str], dated: bool) -> int:
     hour, minute, second = int(clock["hour"]), int(clock["minute"]), int(clock["second"] or 0)
     if clock["fraction"] and not clock["second"]:
@@ -145,8 +172,6 @@ def _clock_ns(clock: re.Match[str], dated: bool) -> int:
         raise ValueError(clock[0])
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "p")
-    if clock["sign"]:
-        offset = int(clock["zone_h"]) * 60 + int(clock["zone_min"] or 0)
-        minute -= offset if clock["sign"] == "+" else -offset
+    minute -= _zone_minutes(clock)
     fraction = clock["fraction"] or (clock["milli"] or "").zfill(3)
     return (hour * 3600 + minute * 60 + second) * SECOND_NS + int(fraction[:9].ljust(9, "0"))

@@ -20,6 +20,8 @@ _WITH_MARK = {
     ",": r"^[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)" + _EXPONENT,
 }
 _SPACED_GROUPS = r"^[-+]?\d{1,3}([ '’\x{a0}\x{202f}\x{2009}]\d{3})+([.,]\d*)?$"
+_FULL_WIDTH = {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}
+_JUDGED_CELLS = 2000
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> str | None:
@@ -46,8 +48,16 @@ class NumberParser:
     """Reads one column. Only a cell such as 1,234 needs to know the file's decimal mark."""
 
     def __init__(
-        self, stated: str | None, table_mark: str | None, separator: str | None, remedy: str
+        self,
+        stated: str | None,
+        table_mark: str | None,
+        separator: str | None,
+        remedy: str,
+        *,
+        counted: bool = False,
     ) -> None:
+        self._counted, self._judged = counted, stated is not None
+        self.assumption: str | None = None
         self._mark, self._table_mark = stated, table_mark
         self._separator, self._remedy = separator, remedy
 
@@ -62,6 +72,9 @@ class NumberParser:
             if pa.types.is_temporal(cells.type):
                 raise CellError(0, "The column holds dates, not numbers.", "Use another column.")
             return cells.cast(pa.float64(), safe=False)
+        if not self._judged:
+            self._judged = True
+            self._judge_grouping([cell or "" for cell in cells[:_JUDGED_CELLS].to_pylist()])
         if self._mark is None:
             self._mark = shown_decimal_mark(cells[:200].drop_null().to_pylist()) or self._table_mark
         if self._mark == ".":
@@ -84,8 +97,39 @@ class NumberParser:
             raise
         return _cast(plain, preferred).take(distinct.indices)  # type: ignore[union-attr]
 
+    def _judge_grouping(self, written: list[str]) -> None:
+        """Among 120 and 980, a 1.045 is hardly a little over one, whatever the file's custom."""
+        cells = [cell.strip() for cell in written]
+        rows = [row for row, cell in enumerate(cells) if "." in cell or "," in cell]
+        if not rows or not all(re.match(_AMBIGUOUS, cells[row]) for row in rows):
+            return
+        cell, marks = cells[rows[0]], {cells[row][-4] for row in rows}
+        largest = max(abs(float(cells[row].replace(",", "."))) for row in rows)
+        whole = [int(cell) for cell in cells if re.fullmatch(r"[1-9]\d{0,8}", cell)]
+        typed = written[rows[0]].startswith(TYPED)
+        if len(marks) > 1 or (self._table_mark not in (None, *marks) and not typed):
+            return
+        shown = self._table_mark is not None or typed or max(whole, default=0) >= 1000
+        if self._counted and largest < 10 and not shown:
+            self._mark = "," if "." in marks else "."
+            self.assumption = f"'{cell}' was read as {re.sub('[.,]', '', cell)}"
+            return
+        small_count = self._counted and largest < (10 if shown else 100)
+        if small_count or (not shown and whole and np.median(whole) > 20 * largest):
+            raise self._ambiguous(cell, rows[0], "the other numbers don't settle")
+
+    def _ambiguous(self, cell: str, row: int, why: str) -> CellError:
+        cause = (
+            f"'{cell}' may mean {re.sub('[.,]', '', cell)} or {cell.replace(',', '.')} with "
+            f"decimals, and {why} which."
+        )
+        return CellError(row, cause, self._remedy)
+
     def _plain(self, written: pa.Array) -> pa.Array:
         """Rewrite every cell with a decimal point and no grouping."""
+        if pc.any(pc.match_substring_regex(written, "[０-９]")).as_py():
+            narrow = [cell and cell.translate(_FULL_WIDTH) for cell in written.to_pylist()]
+            written = pa.array(narrow, pa.string())
         cells = pc.replace_substring(blanked(written), "−", "-")
         cells = pc.replace_substring_regex(cells, r'^(?:="(.*)"|\'(.*))$', r"\1\2")
         spaced = pc.match_substring_regex(cells, _SPACED_GROUPS)
@@ -111,12 +155,7 @@ class NumberParser:
         if mark is None and self._separator not in (";", None) and first_true(commas) is None:
             return "."
         if mark is None:
-            cell = cells[row].as_py().strip()
-            cause = (
-                f"'{cell}' may mean {re.sub('[.,]', '', cell)} or {cell.replace(',', '.')} with "
-                "decimals, and no other number shows which."
-            )
-            raise CellError(row, cause, self._remedy)
+            raise self._ambiguous(cells[row].as_py().strip(), row, "no other number shows")
         self._mark = mark
         return mark
 

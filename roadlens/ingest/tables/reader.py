@@ -119,6 +119,8 @@ class TableFile:
             name, data = header.names[index], collector.values()
             unit = self._unit(column, name, unit_text, collector, units or {}, warnings)
             found[column.name] = Found(name, unit.symbol if unit else None)
+            if isinstance(collector, Numbers) and collector.parser.assumption:
+                warnings.append(f"In the column '{name}', {collector.parser.assumption}.")
             if isinstance(collector, Times):
                 origin_ns, origin = collector.convert(unit, warnings)
                 found[column.name] = replace(found[column.name], origin=origin, origin_ns=origin_ns)
@@ -267,7 +269,8 @@ def _collectors(
     collectors: list[Collector] = []
     for column in columns:
         advice = remedy("decimal", "write it without ambiguity, as 1234 or 1.2340")
-        numbers = NumberParser(decimal, mark, grid.separator, advice)
+        counted = column.counted or column.type == "integer"
+        numbers = NumberParser(decimal, mark, grid.separator, advice, counted=counted)
         if column.type == "time":
             dates = DateParser(date_order, remedy("date_order", "write dates like 2024-03-31"))
             collectors.append(Times(numbers, dates))

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from roadlens.ingest.sources import Source, detect_encoding
+from roadlens.ingest.sources import Source
 from roadlens.ingest.tables.grid import SAMPLE_ROWS, Batch, Row, batch_of, filled, is_number
 
 BLOCK_CHARACTERS = 4 << 20
@@ -52,6 +52,7 @@ class TextGrid:
         self, after_line: int, width: int, wanted: Sequence[int], warnings: list[str]
     ) -> Iterator[Batch]:
         short_lines: list[int] = []
+        all_ascii = True
         with self.source.open_text() as stream:
             for _ in range(after_line):
                 stream.readline()
@@ -64,12 +65,14 @@ class TextGrid:
                 else:
                     yield batch_of(self._split_odd(block, line, width, short_lines), wanted)
                 line += count
+                all_ascii &= block.isascii()
                 if self._ends_abruptly(block):
                     warnings.append(f"The file may be cut off in the last cell of line {line - 1}.")
-        if not (encoding := detect_encoding(self.source.head())).startswith("utf"):
+        all_ascii &= all(cell.isascii() for row in self.sample for cell in row.cells)
+        if not all_ascii and (encoding := self.source.guessed_encoding()):
             warnings.append(
-                f"The file is not UTF-8 and was read as {encoding}. If names look wrong, save it "
-                "as CSV UTF-8."
+                f"The file is not UTF-8 and its encoding was guessed as {encoding}. If names "
+                "look wrong, save it as CSV UTF-8."
             )
         if short_lines:
             warnings.append(
