@@ -7,6 +7,7 @@ from pathlib import Path
 
 from roadlens.core.errors import InputError
 
+_LONGEST_NAME = 255
 _CRS_CODE = re.compile(r"\s*(\d+|[A-Za-z]\w*(:[\w.]*)+|WGS ?84)\s*", re.ASCII | re.IGNORECASE)
 # The parameters of a projection that cannot name a file, as grids and init files do.
 _PROJ_PARAMETER = re.compile(
@@ -32,6 +33,8 @@ def is_confined() -> bool:
 
 def named_path(folder: Path, name: str | Path) -> Path:
     """The file that a user's text names, from `folder`. Nothing is looked at before the check."""
+    if "\0" in str(name) or any(len(part) > _LONGEST_NAME for part in Path(name).parts):
+        raise InputError(f"{str(name)[:40]!r} cannot be the name of a file", remedy="correct it")
     path = folder / name
     if _root is not None:
         path = Path(os.path.normpath(path))

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 
 from roadlens.core.errors import InputError, naming_file
+from roadlens.ingest.sources import zip_index
 
 MAX_FILES = 200_000  # over an hour of frames
 MAX_DEPTH = 16
@@ -63,9 +64,8 @@ def unpack_zip(path: Path, folder: Path, max_bytes: int) -> int:
 def _check_index(path: Path) -> None:
     """zipfile holds the whole index in memory, so its size is looked at first."""
     with path.open("rb") as file:
-        end = zipfile._EndRecData(file)  # type: ignore[attr-defined]
-    if end and end[zipfile._ECD_SIZE] > MAX_INDEX_BYTES:  # type: ignore[attr-defined]
-        raise _too_many()
+        if zip_index(file)[1] > MAX_INDEX_BYTES:
+            raise _too_many()
 
 
 def _checked_entries(archive: zipfile.ZipFile, limit: int) -> list[tuple[Path, zipfile.ZipInfo]]:

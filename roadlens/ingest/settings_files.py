@@ -18,6 +18,7 @@ from roadlens.ingest.tables.grid import CellError
 _MAX_BYTES = 4 * MEBIBYTE
 _MAX_DEPTH = 40
 _MAX_VALUES = 500_000
+_CHARACTERS_A_VALUE = 100  # a long text counts as several
 _MERGE = "tag:yaml.org,2002:merge"
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -111,22 +112,31 @@ def _check_size(text: str, source: Source) -> None:
     """Count values as if every alias were written out, before anything is built."""
     count = 0
     opened: list[tuple[str | None, int]] = []
+    deepest = [0]  # the greatest depth reached in the file, and in each open collection
     sizes: dict[str | None, int] = {}
+    depths: dict[str | None, int] = {}
     for event in yaml.parse(text, _Loader):
         place = f"line {event.start_mark.line + 1}" if event.start_mark else None
+        depth = len(opened)
         if isinstance(event, yaml.AliasEvent):
             if any(anchor == event.anchor for anchor, _ in opened):
                 raise source.error("An alias refers to itself.", "Write the value out.", place)
             count += sizes.get(event.anchor, 1)
+            depth += depths.get(event.anchor, 0)
         elif isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))
-            count += 1
+            deepest.append(0)
+            count, depth = count + 1, depth + 1
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = opened.pop()
-            sizes[anchor] = count - start
-        else:
-            count += 1
-        if len(opened) > _MAX_DEPTH:
+            depth = deepest.pop()
+            sizes[anchor], depths[anchor] = count - start, depth - len(opened)
+        elif isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = 1 + len(event.value) // _CHARACTERS_A_VALUE
+            depths[event.anchor] = 0
+            count += sizes[event.anchor]
+        deepest[-1] = max(deepest[-1], depth)
+        if depth > _MAX_DEPTH:
             cause = f"The settings are nested more than {_MAX_DEPTH} levels deep."
             raise source.error(cause, "Check the brackets and the indentation.", place)
         if count > _MAX_VALUES:

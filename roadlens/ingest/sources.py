@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from roadlens.core.confinement import check_readable
 from roadlens.core.errors import InputError
@@ -19,7 +19,9 @@ from roadlens.core.errors import InputError
 MEBIBYTE = 1 << 20
 # Ordinary tables shrink by a factor of 3 to 30; a file made to fill the memory, by 1,000.
 _MAX_EXPANSION = 300
-_ALWAYS_ALLOWED_BYTES = 256 * MEBIBYTE
+_ALWAYS_ALLOWED_BYTES = 32 * MEBIBYTE
+_MAX_MEMBERS = 20_000
+_MAX_INDEX_BYTES = 8 * MEBIBYTE
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -79,8 +81,7 @@ class Source:
         else:
             check_readable(self.content)
             stream = stack.enter_context(self.content.open("rb"))
-        limit = max(_ALWAYS_ALLOWED_BYTES, _MAX_EXPANSION * stream.seek(0, io.SEEK_END))
-        stream.seek(0)
+        packed = stream
         plain = stream = _gunzip(stream, stack)
         if self.member is not None:
             archive = stack.enter_context(zipfile.ZipFile(stream))
@@ -91,7 +92,19 @@ class Source:
                 raise self.error(cause, "Unpack it and give the files.") from None
         if stream is plain and not isinstance(stream, gzip.GzipFile):
             return stream
-        return io.BufferedReader(_Limited(stream, limit, self))
+        return io.BufferedReader(_Limited(stream, packed, self))
+
+    def packed_size(self) -> int:
+        """The bytes of the file as it was given; for a member, of the whole zip."""
+        content = self.content
+        return len(content) if isinstance(content, bytes) else content.stat().st_size
+
+    def check_expansion(self, unpacked: int, packed: int) -> None:
+        if unpacked > max(_ALWAYS_ALLOWED_BYTES, _MAX_EXPANSION * packed):
+            raise self.error(
+                f"The file unpacks to more than {_MAX_EXPANSION} times its size.",
+                "If that is right, unpack it yourself and give the result.",
+            )
 
     def head(self, size: int = 65536) -> bytes:
         """The first unpacked bytes, to recognise a format by."""
@@ -154,13 +167,28 @@ class Source:
     def members(self) -> dict[str, "Source"]:
         """The files in a zip by their paths, without the hidden ones that macOS adds."""
         content = self.content if self.member is None else self.read_bytes()
-        with Source(self.name, content).open() as stream, zipfile.ZipFile(stream) as archive:
-            names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+        with Source(self.name, content).open() as stream:
+            count, index_bytes = zip_index(stream)
+            if count > _MAX_MEMBERS or index_bytes > _MAX_INDEX_BYTES:
+                cause = f"The zip holds more than {_MAX_MEMBERS:,} files."
+                raise self.error(cause, "Unpack it and give the folder.")
+            try:
+                with zipfile.ZipFile(stream) as archive:
+                    names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+            except (NotImplementedError, UnicodeDecodeError, IndexError) as error:
+                raise zipfile.BadZipFile(error) from None
         return {
             name: Source(f"{self.name}/{name}", content, name)
             for name in names
             if not name.startswith("__MACOSX") and not name.rpartition("/")[2].startswith(".")
         }
+
+
+def zip_index(stream: IO[bytes]) -> tuple[int, int]:
+    """The entries that a zip announces, and the bytes of their list, which zipfile holds whole."""
+    internals: Any = zipfile
+    end = internals._EndRecData(stream)
+    return (end[internals._ECD_ENTRIES_TOTAL], end[internals._ECD_SIZE]) if end else (0, 0)
 
 
 def as_source(source: Source | Path | str) -> Source:
@@ -210,8 +238,8 @@ def _gunzip(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
 class _Limited(io.RawIOBase):
     """An unpacking stream that stops once it has grown out of all proportion."""
 
-    def __init__(self, stream: IO[bytes], limit: int, source: Source) -> None:
-        self._stream, self._limit, self._source = stream, limit, source
+    def __init__(self, stream: IO[bytes], packed: IO[bytes], source: Source) -> None:
+        self._stream, self._packed, self._source = stream, packed, source
 
     def readable(self) -> bool:
         return True
@@ -227,10 +255,7 @@ class _Limited(io.RawIOBase):
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
         data = self._stream.read(len(buffer))
-        if self._stream.tell() > self._limit:
-            raise self._source.error(
-                f"The file unpacks to more than {_MAX_EXPANSION} times its size.",
-                "If that is right, unpack it yourself and give the result.",
-            )
+        # Against what has been read so far, so that a long file is refused as soon as a short one.
+        self._source.check_expansion(self._stream.tell(), self._packed.tell())
         buffer[: len(data)] = data
         return len(data)

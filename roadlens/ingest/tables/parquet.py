@@ -8,7 +8,22 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from roadlens.ingest.sources import Source
-from roadlens.ingest.tables.grid import Batch, Row
+from roadlens.ingest.tables.grid import MAX_COLUMNS, Batch, Row
+
+# A run of equal values takes a few bytes, however long it is. Real rows take a byte or more each.
+_MAX_ROWS_PER_BYTE = 10
+_ALWAYS_ALLOWED_ROWS = 2_000_000
+
+
+def _check_size(source: Source, footer: pyarrow.parquet.FileMetaData) -> None:
+    if footer.num_columns > MAX_COLUMNS:
+        raise source.error(f"The table has more than {MAX_COLUMNS:,} columns.", "Keep fewer.")
+    groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
+    rows, packed = sum(group.num_rows for group in groups), source.packed_size()
+    if rows > max(_ALWAYS_ALLOWED_ROWS, _MAX_ROWS_PER_BYTE * packed):
+        cause = f"The file announces {rows:,} rows in only {packed:,} bytes."
+        raise source.error(cause, "If that is right, save it as CSV.")
+    source.check_expansion(sum(group.total_byte_size for group in groups), packed)
 
 
 class ParquetGrid:
@@ -18,6 +33,7 @@ class ParquetGrid:
         with self._open() as file:
             self.metadata: dict[bytes, bytes] = file.schema_arrow.metadata or {}
             self.sample = [Row(0, file.schema_arrow.names)]
+            _check_size(source, file.metadata)
 
     def place(self, line: int) -> str:
         return f"row {line}" if line else "header"

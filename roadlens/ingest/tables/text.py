@@ -13,7 +13,15 @@ import pyarrow as pa
 import pyarrow.csv
 
 from roadlens.ingest.sources import Source
-from roadlens.ingest.tables.grid import SAMPLE_ROWS, Batch, Row, batch_of, filled, is_number
+from roadlens.ingest.tables.grid import (
+    MAX_COLUMNS,
+    SAMPLE_ROWS,
+    Batch,
+    Row,
+    batch_of,
+    filled,
+    is_number,
+)
 
 BLOCK_CHARACTERS = 4 << 20
 _SAMPLE_CHARACTERS = 1 << 18
@@ -39,6 +47,9 @@ class TextGrid:
         if re.match(r'\s*(<[?!a-zA-Z][^>]*>\s*<|\{\s*"|\[\s*\{)', text):
             raise source.error("This is XML, HTML or JSON, not a table.", _FORMATS)
         text = "\n".join(text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
+        if any(_is_too_wide(line) for line in text.split("\n") if len(line) >= MAX_COLUMNS):
+            cause = f"A line has more than {MAX_COLUMNS:,} cells, or millions of characters."
+            raise source.error(cause, "Keep fewer columns, or check that it is the right file.")
         declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
         self._separator = declared[1] if declared and declared[1].isascii() else _separator(text)
         self.separator: str | None = self._separator
@@ -178,6 +189,12 @@ class TextGrid:
         decimals = {len(re.sub(r"^[^.,]*", "", cell)) for cell in above}
         fewer = len(decimals) == 1 and len(re.sub(r"^[^.,]*", "", last)) < min(decimals)
         return fewer or above[-1].startswith(last)
+
+
+def _is_too_wide(line: str) -> bool:
+    bare = re.sub(r'"[^"]*"', "", line)
+    separators = max(map(bare.count, "\t;,|")) or len(bare.split()) - 1
+    return len(line) >= BLOCK_CHARACTERS or separators >= MAX_COLUMNS
 
 
 def _split(text: str, separator: str, first_line: int) -> Iterator[Row]:
