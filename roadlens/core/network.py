@@ -17,6 +17,7 @@ from roadlens.core.polylines import Polylines
 # Who has to wait. Blank leaves it to the node: the lower `priority` yields.
 CONTROLS = ("", "free", "yield", "stop", "all_way_stop", "right_before_left", "signal")
 LANE_WIDTH_M = 3.2
+MOST_LANES = 1000  # planning models give connectors 99 or 999, to mean no limit
 
 # Each table's columns with their defaults; a type stands for a column that must be given.
 NODE_COLUMNS: dict[str, Any] = {
@@ -223,6 +224,9 @@ def _check(network: Network) -> None:
         if len(wrong := links[(links[name] < 0) | np.isinf(links[name])]):
             place = f"link '{wrong['link_id'].iloc[0]}'"
             raise InputError(f"{name} is {wrong[name].iloc[0]:g}", place=place, remedy="correct it")
+    if len(wide := links[links["lanes"] > MOST_LANES]):
+        cause, place = f"there are over {MOST_LANES:,} lanes", f"link '{wide['link_id'].iloc[0]}'"
+        raise InputError(cause, place=place, remedy="correct it")
     ends = links["to_node"].to_numpy()[movements["from_link"]]
     if len(apart := movements[ends != links["from_node"].to_numpy()[movements["to_link"]]]):
         a, b = links["link_id"].iloc[apart[["from_link", "to_link"]].to_numpy()[0]]

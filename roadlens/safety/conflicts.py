@@ -38,6 +38,7 @@ from roadlens.safety.indicators import (
 )
 from roadlens.safety.moments import measure_moments
 from roadlens.safety.motion import LONGEST_STEP_S, Motion, common_clock, motion_of, piece_spans
+from roadlens.safety.search_limits import check_searchable
 from roadlens.safety.ssam import ssam_table, ssam_types
 from roadlens.safety.verdicts import CONFIRMED, REJECTED, Verdict, judged_rows, verdict_words
 
@@ -81,6 +82,7 @@ def find_conflicts(
     A rejected conflict counts for nothing. A confirmed one is kept even at a track's end.
     """
     settings = settings or ConflictSettings()
+    check_searchable(trajectories)
     motion = motion_of(trajectories)
     instants, ttc_s = common_clock(motion), float(settings.ttc_s)
     tracks = trajectories.track_codes[motion.bounds[:-1]]
@@ -152,6 +154,7 @@ def _judged(
 
 def closing_pairs(trajectories: Trajectories) -> pd.DataFrame:
     """Each pair and instant with a constant-velocity TTC of 5 s or less."""
+    check_searchable(trajectories)
     motion = motion_of(trajectories)
     courses = collision_courses(motion, common_clock(motion), PAIRS_UP_TO_S, STRAIGHT)
     courses = courses[courses[:, TTC] > 0]

@@ -36,6 +36,7 @@ from roadlens.simulation.micro.situation import COMMON_PARAMETERS
 from roadlens.simulation.micro.traffic import LANE_CHANGE_MODELS, Behaviour
 
 LONGEST_RUN_S = 31 * 86_400.0
+MOST_INTERVALS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +173,8 @@ class Scenario(Settings):
             raise ValueError("duration_s includes warm_up_s, so it must be longer")
         if self.duration_s < self.behaviour.step_s:
             raise ValueError("duration_s is shorter than one step")
+        if self.duration_s / self.interval_s > MOST_INTERVALS:
+            raise ValueError(f"the run has over {MOST_INTERVALS:,} intervals; raise interval_s")
         if not any((self.flows, self.demand, self.arrivals, self.vehicles, self.placed)):
             raise ValueError(
                 "there is no traffic; give flows, demand, arrivals, vehicles or placed"

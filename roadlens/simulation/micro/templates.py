@@ -31,6 +31,8 @@ _CONTROLS = {
     "signal": ("signal",) * 2,
 }
 _PROTECTED_SHARE = 0.2
+_MOST_LANES = 12
+_LARGEST_OPTION = 1_000_000  # of metres, seconds or km/h
 Places = dict[str, Any]
 Link = dict[str, Any]
 
@@ -215,6 +217,8 @@ def _at_least(least: float, **options: float) -> None:
         if not least <= value < np.inf or (whole and value != int(value)):
             wanted = "a whole number" if whole else "a number"
             raise InputError(f"{name} is {value:g}", remedy=f"give {wanted} of {least:g} or more")
+        if value > (most := _MOST_LANES if whole else _LARGEST_OPTION):
+            raise InputError(f"{name} is {value:g}", remedy=f"give {most:,} or less")
 
 
 def _greens(
