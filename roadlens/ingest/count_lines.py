@@ -18,7 +18,7 @@ from roadlens.core.coordinates import (
 )
 from roadlens.core.crossings import CountLine
 from roadlens.core.errors import InputError, naming_file
-from roadlens.ingest.sources import as_source
+from roadlens.ingest.sources import MEBIBYTE, as_source
 from roadlens.ingest.swapped_degrees import check_in_area
 
 STRAIGHT_M = 1.0
@@ -63,12 +63,20 @@ def _line(name: str, points: np.ndarray) -> CountLine:
 
 
 def _from_geojson(path: Path, crs: str | None, before: int) -> list[CountLine]:
-    text = as_source(path).read_document()
+    text = as_source(path).read_document(64 * MEBIBYTE)
     try:
         document = json.loads(text)
         stated = (document.get("crs") or {}).get("properties", {}).get("name")
         drawn = [_feature(feature) for feature in document.get("features", [document])]
-    except (ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError):
+    except (
+        ValueError,
+        KeyError,
+        IndexError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ):
         drawn = []
     if not drawn:
         raise InputError(

@@ -13,6 +13,8 @@ LONGEST_GAP_S = 5.0  # over a longer one, a straight line may leave the road
 EDGE_S = 0.5  # how far before or after a run of fixes its end still holds
 WORST_ACCURACY_M = 50.0  # anything coarser comes from masts or Wi-Fi
 SAME_PLACE_M = 10.0
+LONGEST_STAY_S = 86_400.0
+STAY_M = 500.0  # more than the fastest vehicle drives in the longest gap
 FASTEST_MPS = 70.0
 SCATTER_M = 15.0  # of ordinary fixes between buildings
 SHORTEST_RUN = 5  # fewer fixes beside a jump are taken for the fault
@@ -142,10 +144,12 @@ def _on_plane(fixes: Fixes, xy: np.ndarray, crs: str, rejected: int) -> GpsTrack
     # Phones stop reporting while they stand, so a pause that ends where it began is no gap.
     stayed = np.hypot(*np.diff(xy, axis=0).T) < SAME_PLACE_M
     gaps = (np.diff(time_s) > LONGEST_GAP_S + EDGE_S) & ~stayed
-    runs = tuple(split_after(gaps | _jumps(time_s, xy)))
-    velocity = _velocity(time_s, xy, runs)
+    breaks = gaps | _jumps(time_s, xy) | (np.diff(time_s) > LONGEST_STAY_S)
+    velocity = _velocity(time_s, xy, tuple(split_after(breaks)))
     reported = fixes.speed_mps <= FASTEST_MPS
     speed = np.where(reported, fixes.speed_mps, np.hypot(*velocity.T))
+    # But the speeds at the two ends of a long pause must not pass for travel all through it.
+    runs = tuple(split_after(breaks | (np.diff(time_s) * (speed[:-1] + speed[1:]) / 2 > STAY_M)))
     course = fixes.course_rad + _true_east_rad(fixes, xy, crs)
     course = np.where(np.isfinite(course), course, np.arctan2(velocity[:, 1], velocity[:, 0]))
     x_m, y_m = xy.T

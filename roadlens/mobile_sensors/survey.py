@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from roadlens.core.errors import InputError
 from roadlens.core.trajectories import Trajectories
 from roadlens.mobile_sensors.alignment import AlignedSignal, reorient
 from roadlens.mobile_sensors.anomalies import AnomalySearch, find_anomalies, no_anomalies
@@ -23,6 +24,7 @@ from roadlens.mobile_sensors.trace import Trace, signal_trace
 from roadlens.mobile_sensors.trips import trip_trajectory
 
 NOT_HARSH = ("speeding", "horn")
+_WEEK_S = 7 * 86_400
 _NO_ROAD = "anomalies were not searched for and roughness was not measured"
 
 
@@ -108,6 +110,7 @@ def survey_recording(
             "Record gravity or total acceleration as well."
         )
     else:
+        _check_rate(recording)
         signal = reorient(recording, track)
         search = find_anomalies(signal, track, detector)
         segments = roughness(signal, track, search.searched)
@@ -152,6 +155,17 @@ def survey_recording(
             *notes,
         ),
     )
+
+
+def _check_rate(recording: Recording) -> None:
+    """Samples are laid on an even grid, which a wrong unit of time would make endless."""
+    time_s = recording.time_s
+    if time_s[-1] - time_s[0] > _WEEK_S and (step_s := np.median(np.diff(time_s))) > 10:
+        raise InputError(
+            f"the accelerometer has one sample in {step_s:,.0f} s, for more than a week",
+            file=recording.name,
+            remedy="check the unit of the time",
+        )
 
 
 def _trimmed(
