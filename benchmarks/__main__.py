@@ -2,6 +2,7 @@
 
 Those that are timed run first, one by one; the rest then run two at a time. Each one's output goes
 to NAME.txt in the results folder as it comes, and its outcome and wall time to summary.txt.
+The names `timed` and `untimed` stand for those two groups. Only the first needs a quiet machine.
 """
 
 import argparse
@@ -77,7 +78,7 @@ def measure_all(benchmarks: Sequence[Benchmark], out: Path) -> list[str]:
 
 
 def main() -> None:
-    names = [each.name for each in BENCHMARKS]
+    names = ["timed", "untimed", *(each.name for each in BENCHMARKS)]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}")
     parser.add_argument("--out", type=Path, help="default: a new folder in bench-results")
@@ -86,8 +87,9 @@ def main() -> None:
         parser.error(f"there is no {', '.join(unknown)}. Choose from {', '.join(names)}")
     out = given.out or ROOT / "bench-results" / time.strftime("%Y-%m-%d-%H%M%S")
     print(f"Results go to {out}", flush=True)
-    failed = measure_all([each for each in BENCHMARKS if each.name in (given.names or names)], out)
-    sys.exit(1 if failed else 0)
+    wanted = set(given.names or names)
+    chosen = [b for b in BENCHMARKS if wanted & {b.name, "timed" if b.timed else "untimed"}]
+    sys.exit(1 if measure_all(chosen, out) else 0)
 
 
 if __name__ == "__main__":

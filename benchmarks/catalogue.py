@@ -49,10 +49,10 @@ BENCHMARKS = (
     Benchmark("plan_feeder", True),
     Benchmark("plan_routes", True, "networks/transit-design"),
     # The long ones come first, so that both cores are busy to the end.
+    Benchmark("video_hour", False),
     Benchmark("calibration", False, "trajectories/sumo-junctions"),
     Benchmark("video_synthetic", False),
     Benchmark("twin", False),
-    Benchmark("video_hour", False),
     Benchmark("leagues", False, "trajectories"),
     Benchmark("comparison", False),
     Benchmark("service_faults", False, None, ("httpx", "psycopg"), ("Mosquitto", "PostgreSQL")),

@@ -12,6 +12,7 @@ come in clusters, so that interval is too narrow; the spread of the true model's
 import argparse
 import math
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +105,11 @@ def conflict_counts(scenario, runs):
     return np.array([len(Simulation(scenario.changed(seed=s)).run().conflicts) for s in seeds])
 
 
+@cache
+def true_model_counts(runs):
+    return conflict_counts(true_scenario(0), runs)
+
+
 def twin_test(seed, folder, runs):
     found = observe(tracked(seed, folder))
     car, per_hour = calibrated_car(found), 3600 / FILMED_S
@@ -123,7 +129,7 @@ def twin_test(seed, folder, runs):
     low, high = np.nan_to_num(chi2.ppf([0.025, 0.975], [2 * count, 2 * count + 2])) / 2 * per_hour
     calibrated, default = (mean_conflicts(found, each, runs) * per_hour for each in (car, {}))
     met.append(low <= calibrated <= high)
-    rates = conflict_counts(true_scenario(seed), runs) * per_hour
+    rates = true_model_counts(runs) * per_hour
     print(
         f"  conflicts an hour: {calibrated:.0f}, true {count * per_hour:.0f} "
         f"({low:.0f} to {high:.0f}), default drivers {default:.0f}\n"
