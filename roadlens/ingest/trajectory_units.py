@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.errors import InputError
 from roadlens.ingest.tables import Found, header_key
 from roadlens.ingest.tables.units import Unit, find_unit, unit_symbols
@@ -236,7 +237,7 @@ def settle_heading(reading: Reading, true_east_rad: float) -> None:
         )
     if origin == "north" or true_east_rad:
         turned = _from_x_axis(reading.frame["heading_rad"].to_numpy(), origin, true_east_rad)
-        reading.frame["heading_rad"] = _wrapped(turned)
+        reading.frame["heading_rad"] = wrapped(turned)
 
 
 def _heading_errors(
@@ -252,7 +253,7 @@ def _heading_errors(
     heading = start["heading_rad"].to_numpy()[moving]
     return {
         (scale, origin): float(
-            np.abs(_wrapped(_from_x_axis(heading * scale, origin, true_east_rad) - travel)).mean()
+            np.abs(wrapped(_from_x_axis(heading * scale, origin, true_east_rad) - travel)).mean()
         )
         for scale in ([1.0] if reading.found["heading_rad"].unit == "deg" else [1.0, np.pi / 180])
         for origin in origins
@@ -261,7 +262,3 @@ def _heading_errors(
 
 def _from_x_axis(heading: np.ndarray, origin: str, true_east_rad: float) -> np.ndarray:
     return (np.pi / 2 - heading if origin == "north" else heading) + true_east_rad
-
-
-def _wrapped(angle: np.ndarray) -> np.ndarray:
-    return (angle + np.pi) % (2 * np.pi) - np.pi

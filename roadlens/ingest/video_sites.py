@@ -93,7 +93,7 @@ def read_video_site(path: Path | None, **options: Any) -> VideoSite:
     except ValidationError as error:
         fault = error.errors()[0]
         wanted = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        option = f"--{str(fault['loc'][0]).removesuffix('_s')}"
+        option = f"--{str(fault['loc'][0]).replace('_', '-')}"
         raise InputError(f"{option} {fault['input']} is not valid", remedy=wanted) from None
     _check_detection(site, confidence_given="confidence" in given)
     return site

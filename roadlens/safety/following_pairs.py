@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.trajectories import Trajectories
 from roadlens.safety.leaders import headways
 from roadlens.safety.motion import Motion, common_clock, motion_of
@@ -76,7 +77,7 @@ def _states(motion: Motion, piece: int, time_s: np.ndarray) -> dict[str, np.ndar
 
 def _gaps(behind: dict[str, np.ndarray], ahead: dict[str, np.ndarray]) -> np.ndarray:
     """Along the circular arc that turns from the one heading to the other."""
-    turn = (ahead["heading"] - behind["heading"] + np.pi) % (2 * np.pi) - np.pi
+    turn = wrapped(ahead["heading"] - behind["heading"])
     dx, dy = ahead["x"] - behind["x"], ahead["y"] - behind["y"]
     middle = behind["heading"] + turn / 2
     chord = np.copysign(np.hypot(dx, dy), dx * np.cos(middle) + dy * np.sin(middle))

@@ -22,6 +22,7 @@ from pydantic import BaseModel
 from roadlens import __version__
 from roadlens.core.errors import InputError
 from roadlens.core.interrupts import UNFINISHED, folder_aside, uninterrupted
+from roadlens.ingest.store.folders import files_below
 from roadlens.reports.exports import point_features, write_csv, write_geojson, write_parquet
 from roadlens.reports.page import Page, render
 from roadlens.reports.workbooks import write_xlsx
@@ -108,7 +109,7 @@ def result_folder(
         result = Result(staging, exports)
         yield result
         result.finish_exports()
-        files = sorted(p.relative_to(staging).as_posix() for p in _files_below(staging))
+        files = sorted(p.relative_to(staging).as_posix() for p in files_below(staging))
         provenance = {
             "command": command,
             "version": __version__,
@@ -189,14 +190,10 @@ def _earlier_files(out: Path, command: str) -> list[str]:
         return []
 
 
-def _files_below(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.rglob("*") if path.is_file())
-
-
 def sha256_of(path: Path) -> str:
     """A file's hash; for a folder, the hash of its files' names and hashes."""
     if path.is_dir():
-        lines = [f"{sha256_of(p)} {p.relative_to(path).as_posix()}" for p in _files_below(path)]
+        lines = [f"{sha256_of(p)} {p.relative_to(path).as_posix()}" for p in files_below(path)]
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()
     status = path.stat()
     if status.st_size < _SLOW_TO_HASH_BYTES:

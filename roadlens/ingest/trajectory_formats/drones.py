@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.coordinates import metric_crs, project
 from roadlens.ingest.tables import Column, TableFile, read_table
 from roadlens.ingest.trajectory_formats.rows import Rows, keep_apart, recoded
@@ -52,7 +53,7 @@ def read_ind(file: TableFile, options: TrajectoryOptions) -> Rows | None:
     columns += [_number("heading_rad", "deg"), Column("recording_id", "text", (), False, False)]
     table = file.read(columns, decimal=options.decimal)
     if "heading_rad" in table.frame:
-        table.frame["heading_rad"] = (table.frame["heading_rad"] + np.pi) % (2 * np.pi) - np.pi
+        table.frame["heading_rad"] = wrapped(table.frame["heading_rad"].to_numpy())
     rows = _with_meta_files(Rows(table.frame, table.warnings), file, options)
     _separate(rows, "recording")
     return rows

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from roadlens.core.angles import wrapped
 from roadlens.core.errors import InputError
 from roadlens.core.network import Network
 from roadlens.core.routing import new_tree, path_to, routing_graph, shortest_tree
@@ -11,7 +12,7 @@ from roadlens.core.units import KMH_PER_MPS
 from roadlens.planning.signals.arterial import Arterial
 from roadlens.planning.signals.network_junctions import Site
 from roadlens.planning.signals.settings import ArterialEntry
-from roadlens.simulation.micro.roadway_building.lines import end_headings, wrapped
+from roadlens.simulation.micro.roadway_building.lines import end_headings
 
 # For each junction that a route meets: its stream, and the metres and seconds to its stop line.
 _Met = dict[int, tuple[int, float, float]]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.errors import InputError
 from roadlens.core.network import Network
 from roadlens.planning.signals.counted import present_stages
@@ -16,7 +17,7 @@ from roadlens.simulation.micro.road_settings import SignalPlan
 from roadlens.simulation.micro.roadway import Roadway
 from roadlens.simulation.micro.roadway_building import build_roadway
 from roadlens.simulation.micro.roadway_building.lane_turns import STRAIGHT_RAD
-from roadlens.simulation.micro.roadway_building.lines import end_headings, wrapped
+from roadlens.simulation.micro.roadway_building.lines import end_headings
 from roadlens.simulation.micro.roadway_building.signal_plans import signalled_junctions
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.simulation.micro.signal_stages import stages_of

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.network import Network
 from roadlens.core.polylines import Polylines
 from roadlens.simulation.micro.roadway_building import lines
@@ -85,7 +86,7 @@ def _setbacks(
     pairs = arms.merge(arms, on="node")
     a, b = pairs["arm_x"].to_numpy(), pairs["arm_y"].to_numpy()
     a, b = np.array([a, b])[:, (a != b) & (twin[a] != b)]
-    between = lines.wrapped(outward[b] - outward[a])
+    between = wrapped(outward[b] - outward[a])
     own, other = np.where(between > 0, (left[a], right[b]), (right[a], left[b]))
     angle = np.clip(np.abs(between), 0.02, np.pi - 1e-3)
     edges_meet = (other + own * np.cos(angle)) / np.sin(angle)
@@ -116,7 +117,7 @@ def circling_speeds(network: Network, lanes: pd.DataFrame, centres: Polylines) -
     """The lanes' speeds, held on a roundabout to what its radius allows."""
     link, speed = lanes["link"].to_numpy(), lanes["speed_mps"].to_numpy()
     first, last = lines.end_headings(centres, np.inf)
-    radius = centres.lengths_m() / np.maximum(2 * np.abs(lines.wrapped(last - first)), 1e-6)
+    radius = centres.lengths_m() / np.maximum(2 * np.abs(wrapped(last - first)), 1e-6)
     limit = np.maximum(np.sqrt(SIDEWAYS_MPS2 * radius), SLOWEST_TURN_MPS)[link]
     circling = network.links["roundabout"].to_numpy()[link] & ~lanes["drawn"].to_numpy()
     return np.where(circling, np.minimum(speed, limit), speed)
@@ -136,7 +137,7 @@ def connector_shapes(
     is_own = drawn[a] & drawn[b] & (said_speed > 0) & (own.lengths_m() >= lines.SHORTEST_M)
     paths = lines.either(is_own, own, lines.curves(last[a], arriving[a], first[b], leaving[b]))
     length = paths.lengths_m()
-    bend = np.abs(lines.wrapped(leaving[b] - arriving[a])) - _UNNOTICED_BEND_RAD
+    bend = np.abs(wrapped(leaving[b] - arriving[a])) - _UNNOTICED_BEND_RAD
     in_bend = np.sqrt(SIDEWAYS_MPS2 * length / np.maximum(bend, 1e-9))
     speed = np.minimum(np.maximum(in_bend, SLOWEST_TURN_MPS), (limit[a] + limit[b]) / 2)
     width = lanes["width_m"].to_numpy()

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.network import Network, permitted_turns
-from roadlens.simulation.micro.roadway_building.lines import wrapped
 from roadlens.simulation.micro.roadway_building.link_lanes import CAR
 
 STRAIGHT_RAD = np.radians(45)

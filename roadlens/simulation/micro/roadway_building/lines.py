@@ -2,14 +2,11 @@
 
 import numpy as np
 
+from roadlens.core.angles import wrapped
 from roadlens.core.polylines import Polylines
 
 SHORTEST_M = 0.1
 _CURVE_POINTS = 9
-
-
-def wrapped(angle: np.ndarray) -> np.ndarray:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 def heading(step: np.ndarray) -> np.ndarray:

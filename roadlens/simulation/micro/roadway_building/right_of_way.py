@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from roadlens.core.angles import wrapped
 from roadlens.core.network import Network
 from roadlens.simulation.micro.roadway import CROSSING, DIVERGING
 from roadlens.simulation.micro.roadway_building.lane_turns import ACROSS, AHEAD
-from roadlens.simulation.micro.roadway_building.lines import wrapped
 
 ONCOMING_RAD = np.radians(135)
 _SIGNS = ("yield", "stop", "all_way_stop")

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from roadlens.core.angles import wrapped
 from roadlens.core.network import Network
 from roadlens.core.units import KMH_PER_MPS
 from roadlens.simulation.micro.roadway_building.lane_turns import ACROSS
-from roadlens.simulation.micro.roadway_building.lines import wrapped
 from roadlens.simulation.micro.roadway_building.right_of_way import ONCOMING_RAD
 
 ONE_JUNCTION_M = 35.0
