@@ -110,10 +110,9 @@ def _outcome(summary: dict[str, Any]) -> str:
         said.append(f"Resumed an interrupted run after frame {summary['reused_frames']:,}.")
     if corrections := summary["corrections"]:
         said.append(f"Corrections applied: {corrections['applied']:,} of {corrections['given']:,}.")
-    totals = (
-        f"Tracks: {summary['tracks']:,}. Measured on the road: {summary['measured_tracks']:,}. "
-        f"Crossings: {summary['crossings']:,}."
-    )
+    totals = f"Tracks: {summary['tracks']:,}. Measured on the road: {summary['measured_tracks']:,}."
+    if summary["settings"]["lines"]:
+        totals += f" Crossings: {summary['crossings']:,}."
     if summary["conflicts"] is not None:
         totals += f" Conflicts: {summary['conflicts']:,}."
     return "\n".join([*said, totals])

@@ -49,9 +49,7 @@ def complete_trajectories(
     tracks = frame["track_id"].array
     track_bounds = run_bounds(tracks.codes)
     if breaks := len(bounds) - len(track_bounds):
-        notes.append(
-            f"Tracks break off or jump in {breaks:,} places; nothing is measured across them."
-        )
+        notes.append(f"Breaks or jumps in tracks: {breaks:,}. Nothing is measured across them.")
     columns = _motion(frame, bounds, notes) | _size_and_kind(frame, track_bounds, notes)
     others = [name for name in frame if name not in (*COLUMNS, "speed_mps", *columns)]
     ordered = [*COLUMNS, *(name for name in SMOOTH_COLUMNS if name in columns), *others]
