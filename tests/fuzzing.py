@@ -104,10 +104,9 @@ def wav():
 
 
 def _push():
-    start = 1_700_000_000 * 10**9
+    start, still = 1_700_000_000 * 10**9, {"x": 0, "y": 0, "z": 9.8}
     payload = [
-        {"name": "totalacceleration", "time": start + i * 10**7, "values": dict(x=0, y=0, z=9.8)}
-        for i in range(6)
+        {"name": "totalacceleration", "time": start + i * 10**7, "values": still} for i in range(6)
     ]
     place = {"latitude": 45.0, "longitude": 9.0, "speed": 5.0, "horizontalAccuracy": 4}
     payload += [{"name": "location", "time": start + i * 10**9, "values": place} for i in (0, 1)]

@@ -107,7 +107,11 @@ CASES = {
     ),
     "video": ("video --fps 10", lambda: png(11_000), "120 million pixels"),
     "pictures": ("video --fps 10", lambda: {"1.png": png(11_000)}, "120 million pixels"),
-    "lanes": ("simulate", lambda: SCENARIO.replace(b"lanes: 2", b"lanes: 200000"), "12 or less"),
+    "lanes": (
+        "simulate",
+        lambda: SCENARIO.replace(b"lanes: 2", b"lanes: " + b"9" * 400),
+        "12 or less",
+    ),
     "intervals": (
         "simulate",
         lambda: SCENARIO.replace(b"_s: 60", b"_s: 2600000").replace(b"l_s: 30", b"l_s: 1"),

@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM: a command ends promptly, and leaves nothing half written."""
 
+import atexit
 import os
 import shutil
 import signal
@@ -46,6 +47,7 @@ def ending_on_signals() -> Iterator[None]:
                 signal.signal(number, signal.SIG_IGN if _received else signal.SIG_DFL)
         finally:
             if _received:
+                atexit._run_exitfuncs()  # libraries remove their temporary files there
                 _end(_received[0])
         signal.set_wakeup_fd(-1)
         told.close()

@@ -214,11 +214,11 @@ TEMPLATES: dict[str, Callable[..., Network]] = {
 def _at_least(least: float, **options: float) -> None:
     for name, value in options.items():
         whole = name.endswith("lanes")
-        if not least <= value < np.inf or (whole and value != int(value)):
+        if value > (most := _MOST_LANES if whole else _LARGEST_OPTION):
+            raise InputError(f"{name} is too large", remedy=f"give {most:,} or less")
+        if not least <= value or (whole and value != int(value)):
             wanted = "a whole number" if whole else "a number"
             raise InputError(f"{name} is {value:g}", remedy=f"give {wanted} of {least:g} or more")
-        if value > (most := _MOST_LANES if whole else _LARGEST_OPTION):
-            raise InputError(f"{name} is {value:g}", remedy=f"give {most:,} or less")
 
 
 def _greens(
