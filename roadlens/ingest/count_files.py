@@ -37,6 +37,12 @@ def read_turns(path: Path, minutes: float | None = None) -> Counts:
     table = file.read([_FROM, _VIA, _TO, _SHARE if shares else _COUNT])
     turns = _ids(table, ["from_node", "via_node", "to_node"])
     _refuse_repeats(table, turns, "from_node")
+    ids = pd.Series(pd.unique(turns.to_numpy().ravel()))
+    if len(alike := ids[ids.str.casefold().duplicated()]):
+        table.warnings.append(
+            f"'{alike.iloc[0]}' differs from another node only in letter case, and was taken as a "
+            "node of its own."
+        )
     turns["count"] = _amounts(table, "share") if shares else _hourly(table, minutes)
     _refuse(table, turns["count"].isna(), "count", "The count is blank.", "Give it, or 0.")
     if shares:

@@ -11,9 +11,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from roadlens.core.errors import InputError
-from roadlens.ingest.settings_spellings import respell
 from roadlens.ingest.sources import MEBIBYTE, Source, as_source
-from roadlens.ingest.tables.grid import CellError
 
 _MAX_BYTES = 4 * MEBIBYTE
 _MAX_DEPTH = 40
@@ -68,6 +66,10 @@ def read_settings(
         except ValidationError as error:
             # A misspelt key also makes the right one missing; the misspelling is the cause.
             faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        # Imported late: a clean file has no need of the table libraries.
+        from roadlens.ingest.settings_spellings import respell
+        from roadlens.ingest.tables.grid import CellError
+
         respelt = False
         for fault in faults:
             try:

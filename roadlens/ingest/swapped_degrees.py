@@ -15,7 +15,8 @@ from roadlens.core.errors import InputError
 SPEED_UNITS_MPS = (1.0, 1 / 3.6, 0.44704, 0.3048, 1852 / 3600)
 MOVE_S = 3.0  # long enough to drown the scatter of fixes, and too short for most bends
 _METRES_PER_DEGREE = 111_200.0
-_FITS, _MISFITS = 0.04, 0.08  # typical relative errors of distance
+# Relative errors of distance. In town, a phone's speeds and positions differ by about 0.1.
+_FITS, _MISFITS, _CLEARLY_WORSE = 0.2, 0.08, 2.5
 _FOLLOWS_RAD, _STRAYS_RAD = np.radians(8), np.radians(25)
 _LEAST_MOVES, _SHORTEST_MOVE_M = 8, 5.0
 _AREA_MARGIN_DEG = 3.0  # countries stretch a grid beyond its nominal area
@@ -57,9 +58,10 @@ def lengths_show_swap(
         return min(float(np.quantile(np.abs(ratios - np.log(size)), 0.7)) for size in sizes)
 
     other = misfit(exchanged, [unit] if unit else units)
-    if other > _FITS or misfit(written, [unit] if unit else units) < max(_MISFITS, 3 * other):
+    worse = _CLEARLY_WORSE * other
+    if other > _FITS or misfit(written, [unit] if unit else units) < max(_MISFITS, worse):
         return False
-    return misfit(written, units) > max(0.015, 3 * other)
+    return misfit(written, units) > max(0.015, worse)
 
 
 def check_travel(
@@ -74,8 +76,9 @@ def check_travel(
     far = (np.abs(moves) > _SHORTEST_MOVE_M).all(axis=0)
     if (steered := far & np.isfinite(course_rad)).sum() >= _LEAST_MOVES:
         errors = np.abs(np.angle(moves[:, steered] * np.exp(-1j * course_rad[steered])))
-        written, exchanged = np.median(errors, axis=1)
-        if exchanged < _FOLLOWS_RAD and written > _STRAYS_RAD:
+        # Beyond the median too, since the mirror leaves roads to the north-east as they are.
+        written, exchanged = np.quantile(errors, [0.5, 0.75, 0.9], axis=1).T
+        if ((exchanged < _FOLLOWS_RAD) & (written > _STRAYS_RAD)).any():
             raise swapped("the headings follow the path", "check how the headings are counted")
     if (timed := far & (speed > 0)).sum() >= _LEAST_MOVES:
         distance, unit = (speed * duration_s)[timed], 1.0 if speed_in_mps else None

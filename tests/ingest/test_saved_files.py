@@ -14,6 +14,7 @@ from roadlens.core.errors import InputError
 from roadlens.ingest.alternative_files import read_alternatives
 from roadlens.ingest.class_files import read_classes
 from roadlens.ingest.control_points import read_control_points
+from roadlens.ingest.count_files import read_turns
 from roadlens.ingest.sources import Source
 from roadlens.ingest.tables import Column, read_table
 from roadlens.ingest.video_sites import read_video_site
@@ -210,6 +211,11 @@ def test_a_date_in_settings_keeps_its_zone(tmp_path):
 def test_the_names_of_alternatives_are_found_among_other_columns(tmp_path, text):
     effects, _ = read_alternatives(saved(tmp_path, "a.csv", text), ["cost"])
     assert effects["cost"].to_dict() == {"A": 1, "B": 2}
+
+
+def test_nodes_that_differ_only_in_case_are_pointed_out(tmp_path):
+    text = SAMPLES["turns.csv"][0].replace("Nord,Mitte", "Nord,MITTE")
+    assert "'MITTE' differs" in read_turns(saved(tmp_path, "turns.csv", text)).warnings[0]
 
 
 def test_a_matrix_may_end_in_remarks(tmp_path, clean):

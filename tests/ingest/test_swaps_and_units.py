@@ -73,6 +73,14 @@ def test_a_swap_is_refused_and_the_right_order_is_not(reader, evidence, place):
         READERS[reader](frame.rename(columns=SWAP))
 
 
+def test_a_swap_shows_through_the_scatter_of_a_phones_speeds():
+    frame = drive()[["time_s", "lat", "lon", "speed_mps"]]
+    frame = frame.assign(speed_mps=12 + np.random.default_rng(1).normal(0, 1.2, len(frame)))
+    read_recording(table(frame))
+    with pytest.raises(InputError, match="seem to be swapped"):
+        read_recording(table(frame.rename(columns=SWAP)))
+
+
 def test_a_coordinate_system_shows_a_swap(tmp_path):
     frame = drive()[["id", "time_s", "lat", "lon"]].rename(columns=SWAP)
     with pytest.raises(InputError, match=r"swapped.*EPSG:25832"):

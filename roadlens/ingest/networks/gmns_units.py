@@ -23,6 +23,10 @@ def check_axes(shapes: Polylines, lengths: np.ndarray, declared: Unit | None) ->
     drawn = shapes.drawn
     drawn_m = along[:, shapes.bounds[1:][drawn] - 1] - along[:, shapes.bounds[:-1][drawn]]
     sizes, own = [unit.in_si for unit in _USUAL], declared.in_si if declared else None
+    if own and (known := (drawn_m[0] > 0) & (lengths[drawn] > 0)).any():
+        low, usual = np.quantile(lengths[drawn][known] * own / drawn_m[0, known], [0.2, 0.5])
+        if low > 0.95 and usual < _TOLERATED[1]:  # winding roads explain it
+            return
     # One link alone may wind by just the factor that the swap would give.
     if drawn.sum() > 1 and lengths_show_swap(drawn_m, lengths[drawn], sizes, own):
         raise swapped(
