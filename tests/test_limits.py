@@ -28,7 +28,7 @@ def test_input_beyond_each_limit_is_refused_under_a_memory_cap(tmp_path):
     wrong = {
         name: (code, said)
         for name, (code, said) in json.loads(run.stdout.splitlines()[-1]).items()
-        if code != 2 or said.count("\n") != 1 or CASES[name][2] not in said
+        if code != 2 or said.count("Error") != 1 or CASES[name][2] not in said.splitlines()[-1]
     }
     assert wrong == {}
     assert not (tmp_path / "out").exists()

@@ -126,7 +126,9 @@ def move_files(aside: Path, folder: Path) -> None:
 def _unwind(number: int, _: object) -> None:
     if not _received:  # a second signal would only break off the cleaning up
         _received.append(number)
-        sys.unraisablehook = threading.excepthook = sys.excepthook = lambda *_: None
+        sys.unraisablehook = lambda _: None
+        threading.excepthook = lambda _: None
+        sys.excepthook = lambda *_: None
         raise KeyboardInterrupt
 
 

@@ -32,6 +32,8 @@ def parse_xml(
     An `InputError` that they raise is given the file and, if it has no place, the line.
     """
 
+    depth = 0
+
     def refuse_entity(*_: object) -> None:
         raise InputError("The XML defines entities, which are not read.", remedy="Write them out.")
 
@@ -50,7 +52,7 @@ def parse_xml(
         if end:
             end(tag)
 
-    depth, parser = 0, expat.ParserCreate()
+    parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = enter, leave
     parser.EntityDeclHandler = refuse_entity
     at_end = False
