@@ -247,5 +247,5 @@ def test_losing_a_dask_worker_changes_no_result(client, traps, cluster, clip):
 
 def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"\[dask\]"), spreading_over("tcp://127.0.0.1:9"):
+    with pytest.raises(InputError, match="extra `dask`"), spreading_over("tcp://127.0.0.1:9"):
         pass
