@@ -1,5 +1,6 @@
 """Each page's commands and Python snippets, run in order in a folder of stand-ins."""
 
+import gc
 import os
 import re
 import shlex
@@ -7,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 from roadlens.cli.app import app
 from roadlens.core.compiled import limited_threads
@@ -51,8 +53,13 @@ def folder(stand_ins, tmp_path, monkeypatch):
         monkeypatch.delenv(name)
     # The manual adds a car-following model, which other tests must not find.
     monkeypatch.setattr(catalogue, "_models", dict(catalogue._models))
+    # Charts are built but not painted, which would take a third of the time. The workflows' own
+    # tests paint them.
+    monkeypatch.setattr(Figure, "draw", lambda figure, renderer: None)
+    gc.freeze()  # spares the collector the objects of the libraries
     with limited_threads(1):
         yield
+    gc.unfreeze()
 
 
 def run_command(arguments):
