@@ -60,22 +60,27 @@ def collision_courses(
         pieces = pieces_present(motion, batch[0], batch[-1])
         return _courses(motion, pieces, batch, horizon_s + ROUNDING_S, projection), len(batch)
 
-    found = [np.empty((0, STRIKER_SPEED + 1))]
+    courses = np.empty((0, STRIKER_SPEED + 1))
     with progress("Searching for collision courses", len(instants)) as advance:
-        for courses, done in map_in_threads(search, batches_of(motion, instants, BLOCK_INSTANTS)):
+        for part, done in map_in_threads(search, batches_of(motion, instants, BLOCK_INSTANTS)):
             advance(done)
-            found.append(courses)
-    keys = [(part[:, LOW] * len(motion.bounds) + part[:, HIGH]).astype(np.int64) for part in found]
-    order = np.argsort(np.concatenate(keys), kind="stable")
-    place = np.empty_like(order)
-    place[order] = np.arange(len(order))
-    del keys, order
-    # Part by part, so that the rows are never held twice.
-    courses, end = np.empty((len(place), STRIKER_SPEED + 1)), len(place)
-    while found:
-        part = found.pop()
-        courses[place[end - len(part) : end]], end = part, end - len(part)
+            # Grown and sorted in place, so that the rows are never held twice.
+            courses.resize((len(courses) + len(part), part.shape[1]), refcheck=False)
+            courses[len(courses) - len(part) :] = part
+    order = _pair_order(courses[:, LOW] * len(motion.bounds) + courses[:, HIGH])
+    for two_columns in courses.view(np.complex128).T:  # half as many passes as one by one
+        two_columns[:] = two_columns[order]
     return courses
+
+
+def _pair_order(pairs: np.ndarray) -> np.ndarray:
+    """The stable order. A pair's rows come in runs, and only the runs need sorting."""
+    starts = np.flatnonzero(np.r_[True, pairs[1:] != pairs[:-1]][: len(pairs)])
+    runs = np.argsort(pairs[starts], kind="stable")
+    sizes = np.diff(starts, append=len(pairs))[runs]
+    order = np.repeat(starts[runs] - (np.cumsum(sizes) - sizes), sizes)
+    order += np.arange(len(pairs))
+    return order
 
 
 @kernel
@@ -110,7 +115,7 @@ def _courses(
                     m, i, j, block, horizon, projection, present, rows, states, corridors,
                     courses, found,
                 )  # fmt: skip
-    return courses[:found].copy()
+    return courses[:found]
 
 
 @inner_kernel

@@ -102,11 +102,13 @@ def _leader(
                 while j >= 0:
                     dx, dy = states[j, 0] - on.x, states[j, 1] - on.y
                     along = dx * ux + dy * uy
+                    # One branch that is seldom taken costs less than several that are a toss-up.
                     if (
-                        abs(dy * ux - dx * uy) < min(me.half_width + states[j, 7], BESIDE_M)
-                        and abs(along) < HALF_STRIDE_M
-                        and me.half_length < middle + along < nearest
-                        and states[j, 4] * ux + states[j, 5] * uy > SAME_WAY_COS
+                        (abs(dy * ux - dx * uy) < min(me.half_width + states[j, 7], BESIDE_M))
+                        & (abs(along) < HALF_STRIDE_M)
+                        & (me.half_length < middle + along)
+                        & (middle + along < nearest)
+                        & (states[j, 4] * ux + states[j, 5] * uy > SAME_WAY_COS)
                     ):
                         leader, nearest = j, middle + along
                     j = present[j, 2]

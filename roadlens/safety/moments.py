@@ -1,9 +1,11 @@
 """Indicators for each road user and second, which add up over any site, vehicle or period."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
-from roadlens.core.compiled import read_only
+from roadlens.core.compiled import kernel, read_only
 from roadlens.safety.collision_courses import CLOSING, ROUNDING_S, STRIKER, TIME, TTC
 from roadlens.safety.course_indicators import SUMMARY, empty_summaries, summarise_courses
 from roadlens.safety.leaders import headways
@@ -31,13 +33,11 @@ def measure_moments(
     time_s = np.clip(second, start[piece], end[piece])
     x_m, y_m = places_at(motion, read_only(piece, np.int64), read_only(time_s))
 
-    striker = courses[:, STRIKER].astype(np.int32)
-    whole = np.clip(np.floor(courses[:, TIME] + ROUNDING_S), first[striker], last[striker])
-    row = np.where(counted, offset[striker] + whole.astype(np.int64), -1)
-    del striker, whole
+    row = _moment_rows(courses, counted, first, last, offset)
     summaries = empty_summaries(len(piece))
     once = _once_an_instant(courses, counted, seconds, ttc_s, madr[:, 2].min(initial=np.inf))
     summarise_courses(courses, row, once, madr, ttc_s, summaries)
+    del row, once
 
     headway_s = np.full(len(piece), np.nan)
     found = headways(motion, np.sort(pd.unique(second)).astype(float))
@@ -48,6 +48,22 @@ def measure_moments(
     return pd.DataFrame(columns | {"headway_s": headway_s}, copy=False)
 
 
+@kernel
+def _moment_rows(
+    courses: np.ndarray,
+    counted: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    offset: np.ndarray,
+) -> np.ndarray:
+    """For each course, the moment of the one that would strike; -1 if it does not count."""
+    rows = np.empty(len(courses), np.int64)
+    for i in range(len(courses)):
+        piece, second = int(courses[i, STRIKER]), math.floor(courses[i, TIME] + ROUNDING_S)
+        rows[i] = offset[piece] + min(max(second, first[piece]), last[piece]) if counted[i] else -1
+    return rows
+
+
 def _once_an_instant(
     courses: np.ndarray, counted: np.ndarray, seconds: np.ndarray, ttc_s: float, least_madr: float
 ) -> np.ndarray:
@@ -55,8 +71,19 @@ def _once_an_instant(
     ttc = courses[:, TTC]
     exposed = (ttc <= ttc_s + ROUNDING_S) | (courses[:, CLOSING] > 2 * least_madr * ttc)
     rows = np.flatnonzero(counted & exposed)
+    # Few share a striker and an instant, and one rough key finds them sooner than three exact ones.
+    rows = rows[_repeated(courses[rows, STRIKER] * 2.0**20 + courses[rows, TIME])]
     rows = rows[np.lexsort((ttc[rows], courses[rows, TIME], courses[rows, STRIKER]))]
     again = (np.diff(courses[rows, STRIKER]) == 0) & (np.diff(courses[rows, TIME]) == 0)
     once = seconds.copy()
     once[rows[1:][again]] = 0
     return once
+
+
+def _repeated(values: np.ndarray) -> np.ndarray:
+    """Whether each value occurs more than once."""
+    order = np.argsort(values, kind="stable")
+    twins = np.flatnonzero(np.diff(values[order]) == 0)
+    repeated = np.zeros(len(values), bool)
+    repeated[order[twins]] = repeated[order[twins + 1]] = True
+    return repeated
