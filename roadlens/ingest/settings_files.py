@@ -17,6 +17,7 @@ _MAX_BYTES = 4 * MEBIBYTE
 _MAX_DEPTH = 40
 _MAX_VALUES = 500_000
 _CHARACTERS_A_VALUE = 100  # a long text counts as several
+_FLOW_KEY = re.compile(r"(vehicles.per.hour|vph)$", re.IGNORECASE)
 _MERGE = "tag:yaml.org,2002:merge"
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -59,6 +60,7 @@ def read_settings(
     """
     source = as_source(path)
     root, values = _parse(source)
+    _check_flows(root, source)
     for _ in range(_MAX_DEPTH):  # what lies under a respelt key is checked in the next round
         whole = complete(copy.deepcopy(values)) if complete else values
         try:
@@ -108,6 +110,20 @@ def _parse(source: Source) -> tuple[yaml.Node, Any]:
         ) from None
     except (yaml.YAMLError, ValueError, KeyError, AttributeError):
         raise source.error("This is not a YAML text file.", "Check the file name.") from None
+
+
+def _check_flows(node: yaml.Node, source: Source, is_flow: bool = False) -> None:
+    """To YAML, 1.200 vehicles an hour are 1.2. No program writes that last zero, but people do."""
+    if isinstance(node, yaml.MappingNode):
+        for key, value in node.value:
+            _check_flows(value, source, is_flow or bool(_FLOW_KEY.search(str(key.value))))
+    elif isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            _check_flows(item, source, is_flow)
+    elif is_flow and re.fullmatch(r"[1-9]\.\d\d0", node.value):
+        thousands, decimal = node.value.replace(".", ""), float(node.value)
+        cause = f"The flow '{node.value}' may mean {thousands} or {decimal:g} an hour."
+        raise source.error(cause, "Write one of the two.", f"line {node.start_mark.line + 1}")
 
 
 def _check_size(text: str, source: Source) -> None:

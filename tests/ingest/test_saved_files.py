@@ -155,6 +155,7 @@ def test_a_file_reads_like_the_clean_one(tmp_path, clean, name, kind):
          "line 2, column 'pixel_y'.*may mean 1045"),
         ("points.csv", "1045", "1.045", "may mean 1045"),
         ("counts.csv", "1250\nMitte,Nord,980.5", "45.125\nMitte,Nord,67.891", "may mean 45125"),
+        ("counts.csv", "1250\nMitte,Nord,980.5", "2.333\nMitte,Nord,5", "may mean 2333"),
         ("demand.csv", "1250\nMitte,Nord,80.5", "1.250\nMitte,Nord,80", "may mean 1250"),
     ],
 )  # fmt: skip

@@ -22,6 +22,7 @@ _WITH_MARK = {
 _SPACED_GROUPS = r"^[-+]?\d{1,3}([ '’\x{a0}\x{202f}\x{2009}]\d{3})+([.,]\d*)?$"
 _FULL_WIDTH = {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}
 _JUDGED_CELLS = 2000
+_SMALL_COUNT = 20
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> str | None:
@@ -110,7 +111,9 @@ class NumberParser:
         if len(marks) > 1 or (self._table_mark not in (None, *marks) and not typed):
             return
         shown = self._table_mark is not None or typed or max(whole, default=0) >= 1000
-        if self._counted and largest < 10 and not shown:
+        # Among 3 and 5, a 2.333 may well be the mean of three days.
+        among_small = max(whole, default=_SMALL_COUNT) < _SMALL_COUNT
+        if self._counted and largest < 10 and not (shown or among_small):
             self._mark = "," if "." in marks else "."
             self.assumption = f"'{cell}' was read as {re.sub('[.,]', '', cell)}"
             return
