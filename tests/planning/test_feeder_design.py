@@ -195,6 +195,17 @@ def test_the_feed_holds_together_and_says_what_the_design_says(example):
     assert np.allclose(ends["headway_secs"].max() / 60, lines["headway_min"], atol=0.01)
 
 
+def test_overloaded_existing_lines_are_named(tmp_path):
+    existing = [
+        {"name": "Tiny", "stops": [60, 64, 42, 9], "headway_min": 10, "places": 1},
+        {"name": "Roomy", "stops": [60, 56, 89, 111], "headway_min": 10, "places": 1000},
+    ]
+    warnings = run(tmp_path, existing=existing, generations=2)["warnings"]
+    (warning,) = [each for each in warnings if "existing network" in each]
+    assert "Tiny" in warning
+    assert "Roomy" not in warning
+
+
 def test_without_a_coordinate_system_there_is_a_design_but_no_feed(tmp_path):
     for name in ("node.csv", "link.csv", "config.csv"):
         text = (EXAMPLE / "network" / name).read_text().replace("EPSG:32632", "")

@@ -85,6 +85,7 @@ def design_feeders(
 def doubts(design: FeederDesign) -> list[str]:
     """What a planner should know before trusting the design."""
     settings, service = design.district.settings, design.service
+    today = _overloaded_today(design) if settings.existing else []
     transit, loading = service.transit, service.loading
     names = np.array([line.name for line in transit.lines])
     factor = transit.peaks(loading.load / transit.capacity(service.per_hour))
@@ -105,6 +106,8 @@ def doubts(design: FeederDesign) -> list[str]:
             loading.stranded >= 0.5
         ),
         f"These lines are overloaded: {', '.join(full)}. Capacity is not a hard limit.": len(full),
+        f"In the existing network these lines are overloaded: {', '.join(today)}. The comparison "
+        "lets them carry all their riders.": len(today),
         f"These lines never fill a tenth of their places: {', '.join(empty)}. Ask for fewer lines, "
         "or raise bus.min_per_hour.": len(empty),
         "The frequencies had not settled when their setting stopped.": not service.settled,
@@ -120,3 +123,11 @@ def doubts(design: FeederDesign) -> list[str]:
         ),
     }
     return [message for message, holds in found.items() if holds]
+
+
+def _overloaded_today(design: FeederDesign) -> list[str]:
+    settings = design.district.settings
+    service = design.services["existing", settings.crowding]
+    transit = service.transit
+    factor = transit.peaks(service.loading.load / transit.capacity(service.per_hour))
+    return [transit.lines[k].name for k in np.flatnonzero(factor > settings.bus.load_factor)]
