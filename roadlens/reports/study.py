@@ -87,7 +87,9 @@ def _recordings(study: StudyFindings) -> list[tuple[str, Trajectories, pd.DataFr
         if source.trajectories and "conflicts" in source.events:
             own = events[events["source"] == source.name].reset_index(drop=True)
             sites = [s.name for s in study.sites if any(v.source is source for v in s.views)]
-            name = f"{sites[0]} ({source.name})" if len(sites) == 1 else source.name
+            if len(sites) > 2:
+                sites = [sites[0], f"{len(sites) - 1:,} other sites"]
+            name = f"{' and '.join(sites)} ({source.name})" if sites else source.name
             recordings.append((name, source.trajectories, own))
     return recordings
 
@@ -183,7 +185,8 @@ def _site(site: SiteFindings, row: pd.Series, settings: RankingSettings) -> Sect
     for view in drawn[:PLANS_PER_SITE]:
         if (tracks := view.source.trajectories) is not None:
             table = tracks.table[["track_id", "time_s", "x_m", "y_m"]].iloc[view.rows]
-            blocks.append(plan(table, view.events.get("conflicts"), f"From {view.source.name}."))
+            caption = f"{site.name}, as recorded in {view.source.name}."
+            blocks.append(plan(table, view.events.get("conflicts"), caption))
     if len(drawn) > PLANS_PER_SITE:
         blocks.append(Paragraph(f"{PLANS_PER_SITE} of {len(drawn)} recordings are drawn.", True))
     if any(view.source.phone for view in site.views):

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +116,7 @@ def test_lone_traces_and_glimpses_never_read_as_safe(tmp_path):
     html = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "Too little to rank: only 5.0 s of traffic" in html
     assert "<b>" not in html
+    assert re.search(r"(Plain and [^(]{1,60}| and Plain) \(road.csv\)", html)  # a map of two sites
 
 
 def test_a_polygon_beside_the_road_is_refused_and_leaves_nothing(tmp_path):
