@@ -1,4 +1,4 @@
-"""What is public today: the Python API, the command line and the HTTP API, in one shape.
+"""What is public today: the Python API, the command line, the HTTP API and YAML, in one shape.
 
 A surface maps each thing (a function, command, route or schema) to its members (arguments, flags
 or fields), and each member to its traits: types, choices, position, and whether it is REQUIRED of
@@ -22,6 +22,7 @@ from roadlens.core.demand import Demand
 from roadlens.core.network import Network
 from roadlens.simulation.micro.results.run import Run
 from roadlens.workflows.service.settings import ServiceSettings
+from tests.compatibility.settings_keys import settings_surface
 
 REQUIRED, ALWAYS = "required", "always"
 
@@ -92,6 +93,7 @@ def _commands(name, command):
             "switch" if getattr(p, "is_flag", False) else "value": True,
             "many": p.multiple or p.nargs == -1,
             f"${p.envvar}": p.envvar,
+            f"default:{_word(p.default)}": isinstance(p.default, str | int | float | Path),
             REQUIRED: p.required,
         }
         members |= dict.fromkeys(names, _traits(traits))
@@ -182,4 +184,9 @@ def _traits(whether):
     return {trait for trait, holds in whether.items() if holds}
 
 
-SURFACES = {"python": python_surface, "commands": command_surface, "http": http_surface}
+SURFACES = {
+    "python": python_surface,
+    "commands": command_surface,
+    "http": http_surface,
+    "settings": settings_surface,
+}

@@ -9,6 +9,7 @@ from pydantic import create_model
 
 from tests.compatibility import surfaces
 from tests.compatibility.pins import broken_promises, read_pins
+from tests.compatibility.settings_keys import keys_under
 
 
 @pytest.mark.parametrize("name", surfaces.SURFACES)
@@ -37,14 +38,24 @@ def test_a_changed_signature_is_judged(later, fault):
     assert broken_promises(function("a, b=1"), function(later)) == ([fault] if fault else [])
 
 
-def test_a_renamed_flag_is_noticed():
-    def command(flag):
-        def run(seed: Annotated[int, typer.Option(flag)] = 0): ...
+def test_a_renamed_flag_or_another_default_is_noticed():
+    def command(flag, default=0):
+        def run(seed: Annotated[int, typer.Option(flag)] = default): ...
 
         (app := typer.Typer()).command()(run)
         return surfaces._commands("run", typer.main.get_command(app))
 
     assert broken_promises(command("--seed"), command("--random")) == ["run: --seed is gone"]
+    faults = broken_promises(command("--seed"), command("--seed", 1))
+    assert faults == ["run: --seed is no longer default:'0'"]
+
+
+def test_a_renamed_key_deep_in_a_file_is_noticed():
+    def study(key):
+        site = create_model("Site", **{key: (float, 1.0)})
+        return keys_under("study", [create_model("Study", sites=(list[site] | None, None))])
+
+    assert broken_promises(study("radius_m"), study("reach_m")) == ["study.sites: radius_m is gone"]
 
 
 def service(question=(), answer=()):
