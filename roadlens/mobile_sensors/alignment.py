@@ -100,11 +100,6 @@ class _Piece:
         return up, x + 1j * y, self.force @ x + 1j * (self.force @ y)
 
 
-def align_to_gravity(time_s: np.ndarray, acceleration_mps2: np.ndarray) -> AlignedSignal:
-    """Align an accelerometer alone, which leaves forward unknown."""
-    return reorient(Recording("", time_s, acceleration_mps2, signs_known=False), GpsTrack())
-
-
 def reorient(recording: Recording, track: GpsTrack) -> AlignedSignal:
     """Align a recording that includes gravity. After a gap the phone is aligned anew."""
     time_s = recording.time_s

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from roadlens.mobile_sensors.alignment import AlignedSignal, align_to_gravity
+from roadlens.mobile_sensors.alignment import AlignedSignal
 from roadlens.mobile_sensors.anomalies import find_anomalies
 from roadlens.mobile_sensors.gps import GpsTrack, build_track
+from tests.mobile_sensors.levelling import align_to_gravity
 
 
 def search(rate_hz, size_mps2, noise_mps2=0.2, hertz=2.0, seconds=90, track=None):

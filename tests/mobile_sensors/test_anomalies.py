@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from roadlens.mobile_sensors.alignment import align_to_gravity
 from roadlens.mobile_sensors.anomalies import find_anomalies
 from roadlens.mobile_sensors.detectors import DETECTORS
 from roadlens.mobile_sensors.gps import build_track
+from tests.mobile_sensors.levelling import align_to_gravity
 
 G = 9.80665
 TIME = np.arange(0, 60, 0.02)

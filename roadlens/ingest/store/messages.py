@@ -113,11 +113,6 @@ def drop_bodies(connection: sa.Connection, trip: StoredTrip) -> bool:
     return True
 
 
-def count_messages(connection: sa.Connection, device: str) -> int:
-    total = sa.select(sa.func.sum(trips.c.messages)).where(trips.c.device == device)
-    return int(connection.scalar(total) or 0)
-
-
 def erase_device(connection: sa.Connection, device: str) -> list[int]:
     """Delete its trips, keys, bodies and dead letters. Gives the ids of the trips."""
     own = sa.select(trips.c.id).where(trips.c.device == device)

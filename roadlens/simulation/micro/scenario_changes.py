@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from pydantic import BaseModel
@@ -10,33 +10,13 @@ from pydantic import BaseModel
 from roadlens.core.errors import InputError
 from roadlens.safety.conflict_settings import ConflictSettings
 from roadlens.simulation.micro.demand_settings import Flow
-from roadlens.simulation.micro.network_changes import from_template, template_name
-from roadlens.simulation.micro.road_settings import NetworkChoice
+from roadlens.simulation.micro.network_changes import template_name
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.simulation.micro.templates import TEMPLATES
 from roadlens.simulation.micro.traffic import Behaviour
 
 Keys = dict[str, Any]
 _BY_NAME = ("links", "signals", "turns", "detectors", "vehicle_types")
-
-
-def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """A checked copy, changed as a file with `base:` changes its base. No file is read."""
-    changed = Scenario.model_validate(changed_keys(keys_of(scenario), changes))
-    loaded, old, new = scenario.loaded, scenario.network, changed.network
-    if new is old or (isinstance(old, NetworkChoice) and old == new):
-        return changed.with_loaded(loaded)
-    network: Any = new
-    if isinstance(new, NetworkChoice):
-        network = from_template(new) if new.template else None
-    demands = {}
-    if network and loaded.network:  # zones are rows of the network that they were read for
-        ids = loaded.network.nodes["node_id"].to_numpy()
-        demands = {
-            name: replace(demand, zone_nodes=network.node_rows(ids[demand.zone_nodes]))
-            for name, demand in loaded.demands.items()
-        }
-    return changed.with_loaded(replace(loaded, network=network, demands=demands))
 
 
 def keys_of(scenario: Scenario) -> Keys:

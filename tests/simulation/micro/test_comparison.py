@@ -17,8 +17,9 @@ from roadlens.simulation.micro.comparison_places import Squares, ends_move, plac
 from roadlens.simulation.micro.comparison_runs import MEASURES, Measured, measured_hours
 from roadlens.simulation.micro.comparison_statistics import StoppingRule
 from roadlens.simulation.micro.preparation import prepare
-from roadlens.simulation.micro.scenario_changes import listed_changes, with_changes
+from roadlens.simulation.micro.scenario_changes import listed_changes
 from roadlens.simulation.micro.templates import crossroads, roundabout
+from tests.changed_scenarios import with_changes
 
 USUAL = dict.fromkeys([*MEASURES, "trips_due"], 100.0) | {"removed": 0.0, "gridlocked": 0.0}
 

@@ -13,13 +13,13 @@ import pytest
 from roadlens.ingest.mqtt.broker_passwords import update_password_file
 from roadlens.ingest.mqtt.broker_queue import Upload, UploadQueue
 from roadlens.ingest.store.activity import read_activity
-from roadlens.ingest.store.messages import count_messages
 from roadlens.workflows.service.broker import run_broker
 from roadlens.workflows.service.collector import run_collector
 from roadlens.workflows.service.settings import ServiceSettings
 from roadlens.workflows.tokens import create_token, revoke_token
 from tests.mqtt_devices import device, topic, upload
 from tests.servers import MOSQUITTO, running_mosquitto, wait_until
+from tests.stored_messages import count_messages
 
 LIMIT = 100_000
 NUMBERS = itertools.count()

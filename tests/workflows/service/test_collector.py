@@ -26,6 +26,7 @@ from roadlens.workflows.service.broker import run_broker
 from roadlens.workflows.service.collector import run_collector
 from roadlens.workflows.service.settings import ServiceSettings
 from tests.servers import MOSQUITTO, free_port, running_mosquitto, wait_until
+from tests.stored_messages import count_messages
 
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 ONCE = Pace(resend_s=60, patience_s=30)
@@ -166,7 +167,7 @@ def test_a_backlog_passes_the_embedded_broker_at_once(embedded, qos):
     done = publish_sessions(broker_at(url), tokens, [session(1500)], pace)
     assert (done.receipted, done.resent) == (1500, 0)
     with engine.connect() as connection:
-        assert store.count_messages(connection, f"van{qos}") == 1500
+        assert count_messages(connection, f"van{qos}") == 1500
 
 
 @pytest.fixture

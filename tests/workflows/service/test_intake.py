@@ -20,6 +20,7 @@ from roadlens.ingest.store.database import open_database, writing
 from roadlens.ingest.store.tokens import TokenStore
 from roadlens.workflows.service.intake import take_in
 from roadlens.workflows.service.settings import ServiceSettings
+from tests.stored_messages import count_messages
 
 LIMIT = 20_000
 START_S = 1_790_000_000  # 2026-09-21
@@ -63,7 +64,7 @@ def test_a_message_is_stored_once_from_arrival_to_erasure(tmp_path, database_url
         with writing(engine) as connection:
             (trip,) = [t for t in store.trips_with_new_messages(connection) if t.id == trip.id]
             assert list(store.read_bodies(connection, trip)) == [(3, push(1))]
-            assert store.count_messages(connection, "bus") == 4
+            assert count_messages(connection, "bus") == 4
             assert len(store.erase_device(connection, "bus")) == 2
             tables = (store.trips, store.messages, store.message_bodies, store.dead_letters)
             assert [len(connection.execute(t.select()).all()) for t in tables] == [1, 1, 1, 0]
@@ -209,4 +210,4 @@ def test_uploads_by_http(tmp_path):
         old = client.get("/v1/dead-letters?until=2001-01-01T00:00:00Z", headers=admin)
         assert old.json()["total"] == 0
         with engine.connect() as connection:
-            assert store.count_messages(connection, "bus") == 1
+            assert count_messages(connection, "bus") == 1
