@@ -68,13 +68,18 @@ def make_scenario(**keys: Any) -> Scenario:
     return _with_files(Scenario(**keys), Path())
 
 
+def pop_base(keys: Keys) -> Any:
+    """Take out `base`, in any letter case. A second spelling stays, to be refused as unknown."""
+    return keys.pop(next((key for key in keys if str(key).lower() == "base"), "base"), None)
+
+
 def _read_yaml(path: Path, built_on_it: tuple[Path, ...]) -> Scenario:
     """With the keys of its `base`, whose files are then named from this file's folder."""
     inherited = Loaded()
 
     def on_its_base(keys: Keys) -> Keys:
         nonlocal inherited
-        if (name := keys.pop("base", None)) is None:
+        if (name := pop_base(keys)) is None:
             return keys
         name = str(name).replace("\\", "/")
         base = _read_base(named_path(path.parent, name), (*built_on_it, path.resolve()))

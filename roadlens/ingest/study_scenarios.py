@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from roadlens.core.confinement import named_path
 from roadlens.core.errors import InputError
 from roadlens.ingest.calibration_files import MeasureName, Range
-from roadlens.ingest.scenario_files import make_scenario
+from roadlens.ingest.scenario_files import make_scenario, pop_base
 from roadlens.ingest.scenario_writing import renaming_files
 from roadlens.ingest.settings_files import StrictModel, explain_fault, read_settings
 from roadlens.ingest.study_sources import ExistingPath, Latitude, Longitude, Lower, Metres
@@ -116,7 +116,7 @@ def read_remedy(entry: RemedyEntry, number: int, scenario: Path, folder: Path) -
         return Remedy(entry.name or f"Remedy {number}", dict(entry.model_extra or {}), folder)
     written = read_settings(entry.file, _AnyKeys)
     changes, folder = dict(written.model_extra or {}), entry.file.parent
-    base = changes.pop("base", None)
+    base = pop_base(changes)
     if base and named_path(folder, str(base).replace("\\", "/")).resolve() != scenario.resolve():
         raise InputError(
             f"its base is '{base}', but the site's scenario is {scenario.name}",

@@ -7,7 +7,7 @@ import pytest
 from roadlens.core.errors import InputError
 from roadlens.ingest.scenario_files import make_scenario, read_scenario, write_scenario
 from roadlens.simulation.micro.preparation import prepare
-from roadlens.simulation.micro.scenario_changes import with_changes
+from tests.changed_scenarios import with_changes
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "scenarios"
 NET = """<net><edge id="a" from="1" to="2"><lane id="a_0" index="0" speed="14" length="200"
@@ -80,6 +80,29 @@ def test_flows_are_changed_by_name():
     assert (flow.name, flow.destination, flow.vehicles_per_hour) == ("b to east", "c", {0: 1})
     with pytest.raises(InputError, match="a to east, b to east"):
         with_changes(base, {"flows": {"a to west": {"lane": 1}}})
+
+
+def test_the_base_is_found_in_any_letter_case(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "s.yaml").write_text("Base: crossroads.yaml\nDuration_s: 1234,5\n")
+    scenario = read_scenario(tmp_path / "s.yaml")
+    assert scenario.duration_s == 1234.5
+    assert scenario.flows == read_scenario(EXAMPLES / "crossroads.yaml").flows
+
+
+def test_a_flow_with_grouped_thousands_is_no_trickle(tmp_path):
+    text = "network: {template: ramp}\nflows:\n- {origin: west, destination: east, "
+    (path := tmp_path / "s.yaml").write_text(text + "vehicles_per_hour: {0: 1.200}}")
+    with pytest.raises(InputError, match=r"line 3.*may mean 1200 or 1\.2 "):
+        read_scenario(path)
+    path.write_text(text + "vehicles_per_hour: 1.2}")
+    assert read_scenario(path).flows[0].vehicles_per_hour == {0: 1.2}
+
+
+def test_an_endless_negative_option_is_refused():
+    network = {"template": "ring", "options": {"lanes": -(10**400)}}
+    with pytest.raises(InputError, match="lanes is negative"):
+        prepare(make_scenario(network=network, placed={"count": 1}))
 
 
 def test_another_template_keeps_the_options_that_it_shares():

@@ -216,6 +216,8 @@ def _at_least(least: float, **options: float) -> None:
         whole = name.endswith("lanes")
         if value > (most := _MOST_LANES if whole else _LARGEST_OPTION):
             raise InputError(f"{name} is too large", remedy=f"give {most:,} or less")
+        if value < -_LARGEST_OPTION:  # which may be too long to print
+            raise InputError(f"{name} is negative", remedy=f"give {least:g} or more")
         if not least <= value or (whole and value != int(value)):
             wanted = "a whole number" if whole else "a number"
             raise InputError(f"{name} is {value:g}", remedy=f"give {wanted} of {least:g} or more")
