@@ -125,7 +125,7 @@ class Study(StrictModel):
     crashes: CrashRules | None = None
     assignment: AssignmentRules | None = None
     simulation: SimulationRules = SimulationRules()
-    slot_s: float = Field(default=900.0, ge=10)
+    interval_s: float = Field(default=900.0, ge=10)
 
     @property
     def tail_threshold_s(self) -> float:

@@ -62,7 +62,7 @@ def run_study(path: Path, out: Path, exports: Sequence[str] = ()) -> dict[str, A
         with result.computing(), naming_file(path):
             findings = _compare(study, study.name or path.stem, sources, crashes, flows)
         findings.warnings.extend(network_warnings)
-        _write(findings, study.slot_s, result)
+        _write(findings, study.interval_s, result)
         trials = try_remedies(study, findings, models, result, exports)
         result.summary["warnings"] = [*findings.warnings, *trials.warnings]
         result.write_report(study_page(findings, conflicts, study.ranking.settings, trials))

@@ -32,7 +32,7 @@ def boxes(detections, number):
         "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n2,7,1,11,20,30,1,-1,-1,-1\n",
         "# frame, id, x, y, w, h\n2,7,1,11,20,30\n",
         "2.000000e+00,7,1.0e+00,11,20,30\n",
-        gzip.compress(b"2,7,1,11,20,30,1\n"),
+        gzip.compress(b"2,7,1,11,20,30,1\n", mtime=0),
     ],
 )
 def test_every_form_gives_edges_counted_from_pixel_centres(tmp_path, content):

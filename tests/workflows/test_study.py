@@ -199,7 +199,7 @@ def test_sites_drawn_in_qgis_meet_their_crashes(tmp_path):
     site = {"name": "A1", "geojson": "sites.geojson"}
     site["sources"] = [{"trajectories": "road.csv", "crs": CRS}]
     crashes = pd.DataFrame({"site": ["=middle", "=Middle", "Exit"], "crashes": [2, 3, 0]})
-    settings = {"crashes": {"file": "crashes.csv"}, "slot_s": 60}
+    settings = {"crashes": {"file": "crashes.csv"}, "interval_s": 60}
     read = run(tmp_path, [site], settings, road=road(), crashes=crashes)
     ranking = read("ranking")
     assert ranking.loc["'=Middle", ["rank", "conflicts", "crashes_observed"]].tolist() == [1, 3, 5]
