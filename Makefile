@@ -10,8 +10,9 @@ install: .venv/.installed
 demo: .venv/.installed
 	$(BIN)/roadlens demo
 
+# Idle threads of linear algebra spin, on cores that other tests need.
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -13,6 +13,26 @@ settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
+# The two large sets of kernels compile side by side. Long tests follow, so that none is left to
+# run alone at the end.
+EARLY = (
+    "tests/safety/test_conflicts.py",
+    "tests/simulation/micro/test_engine.py",
+    "tests/safety/",
+    "tests/simulation/",
+    "tests/workspace/",
+    "tests/api/",
+    "tests/docs/",
+    "tests/workflows/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        return next((at for at, start in enumerate(EARLY) if item.nodeid.startswith(start)), 99)
+
+    items.sort(key=turn)
+
 
 @pytest.fixture(scope="session")
 def shared_data():

@@ -14,7 +14,8 @@ def service(browser, tmp_path_factory):
 @pytest.fixture
 def workspace(browser, service):
     """The home page, signed in as an admin. Go on with `workspace.goto("/#/fleet")`."""
-    with watched_page(browser, service.url) as page:
+    # Without a graphics card, a turning spinner takes the processor from the job it waits for.
+    with watched_page(browser, service.url, reduced_motion="reduce") as page:
         sign_in(page, service.admin_token)
         yield page
 

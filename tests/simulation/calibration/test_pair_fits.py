@@ -163,8 +163,12 @@ def test_doubtful_tables_are_named(tmp_path):
     series, file = synthetic(), tmp_path / "pairs.csv"
     in_kmh = series.assign(**{name: 3.6 * series[name] for name in COLUMNS[3:]})
     pd.concat([in_kmh, synthetic("brief").head(3)]).to_csv(file, index=False)
+    with pytest.raises(InputError, match=r"0\.28 times.*km/h seem to be given as m/s"):
+        read_pairs(file)
+    doubled = series.assign(**{name: 2 * series[name] for name in COLUMNS[3:]})
+    pd.concat([doubled, synthetic("brief").head(3)]).to_csv(file, index=False)
     left_out, units = read_pairs(file).warnings
-    assert left_out.endswith("brief.") and "0.28 times" in units
+    assert left_out.endswith("brief.") and "0.50 times" in units
     pd.concat([series, series.head(1).assign(gap_m=3.0)]).to_csv(file, index=False)
     with pytest.raises(InputError, match=r"line 251.*two different rows"):
         read_pairs(file)
