@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from types import SimpleNamespace
@@ -198,7 +199,9 @@ def test_a_full_queue_holds_devices_back_and_a_new_collector_gets_what_was_not_a
         queue.deliver_to(lambda upload: second.append(upload) or len(second))
         assert queue.room.is_set() and second == [first[0], first[2]]
 
-    asyncio.run(check())
+    # In its own thread, since a browser that an earlier test opened keeps a loop running here.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(asyncio.run, check()).result()
 
 
 def test_the_password_file_keeps_other_logins_and_its_mode(tmp_path):
