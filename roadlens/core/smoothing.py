@@ -9,10 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from roadlens.core.compiled import inner_kernel, kernel, read_only
-from roadlens.core.pieces import find_pieces
 
 # Spectral density of jerk, m²/s⁵: acceleration wanders by about 2 m/s² in a second.
 JERK_DENSITY = 4.0
@@ -40,15 +38,6 @@ class Smoothed(NamedTuple):
 def smooth(time_s: np.ndarray, x_m: np.ndarray, y_m: np.ndarray, bounds: np.ndarray) -> Smoothed:
     """Smooth each piece `bounds[k]:bounds[k + 1]` on its own."""
     return Smoothed(*_smooth(read_only(time_s), read_only(x_m), read_only(y_m), bounds))
-
-
-def smooth_positions(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame sorted by track and time, with `x_m` and `y_m` smoothed."""
-    frame = frame.sort_values(["track_id", "time_s"], ignore_index=True)
-    time_s, x_m, y_m = (frame[name].to_numpy(float) for name in ("time_s", "x_m", "y_m"))
-    bounds = find_pieces(pd.factorize(frame["track_id"])[0], time_s, x_m, y_m)
-    smoothed = smooth(time_s, x_m, y_m, bounds)
-    return frame.assign(x_m=smoothed.x_m, y_m=smoothed.y_m)
 
 
 @kernel
