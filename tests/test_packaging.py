@@ -47,3 +47,10 @@ def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="pip install distributed"):
         require_dask()
+
+
+def test_no_table_is_filtered_by_an_expression_in_a_string():
+    """Pandas parses these, which on Python 3.11.5 to 3.11.7 can fail among threads."""
+    parsing = re.compile(r"""\.(query|eval)\(\s*f?["']""")
+    sources = (ROOT / "roadlens").rglob("*.py")
+    assert [path.name for path in sources if parsing.search(path.read_text("utf-8"))] == []

@@ -80,7 +80,8 @@ def _by_kind(counts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _count_blocks(tables: dict[str, pd.DataFrame], settings: TrafficSettings) -> list[Block]:
     counts = tables["counts"]
-    speeds = tables["speeds"].query("kind == 'all motor'").set_index(["line", "direction"])
+    speeds = tables["speeds"]
+    speeds = speeds[speeds["kind"] == "all motor"].set_index(["line", "direction"])
     speeds = speeds[["mean_speed_mps", "speed_85_mps"]] * KMH_PER_MPS
     speeds.columns = ["Mean (km/h)", "85th percentile (km/h)"]
     totals = _by_kind(counts, ["line", "direction"]).join(speeds, ["Line", "Direction"])

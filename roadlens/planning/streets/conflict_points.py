@@ -24,7 +24,9 @@ class ConflictPoints:
         entry, leaving = _places_on_circle(laid_out(network), opposite)
         ends = np.sort([entry[self._from], leaving[self._to]], axis=0)
         chords = turns.assign(node=head[self._from], low=ends[0], high=ends[1], turn=turns.index)
-        pairs = chords.merge(chords, on="node").query("low_x < low_y < high_x < high_y")
+        pairs = chords.merge(chords, on="node")
+        starts_inside = pairs["low_y"].between(pairs["low_x"], pairs["high_x"], "neither")
+        pairs = pairs[starts_inside & (pairs["high_y"] > pairs["high_x"])]
         self._crossing = pairs["turn_x"].to_numpy(), pairs["turn_y"].to_numpy()
 
     def count(self, is_open: np.ndarray) -> int:

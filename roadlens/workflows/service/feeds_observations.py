@@ -134,7 +134,7 @@ def _traffic(tables: Tables, recording: Recording | None, filmed: bool) -> list[
             rows += observations("counts", _counts(table.rename(columns=names), measure, first_s))
     origin = unix_time(recording.tracks.clock_origin) if recording else np.nan
     if "cells" in tables:
-        cells = tables["cells"].query("spent_s > 0").rename(columns={"road": "site"})
+        cells = tables["cells"][tables["cells"]["spent_s"] > 0].rename(columns={"road": "site"})
         cells = cells.drop(columns=["flow_per_h", "density_per_km", "file"], errors="ignore")
         cells = cells.assign(measure="stretch", start=origin + cells["start_s"])
         rows += observations("link-speeds", cells)
@@ -174,7 +174,8 @@ def _spot_speeds(counts: pd.DataFrame, crossings: pd.DataFrame) -> np.ndarray:
 
 def _line_speeds(tables: Tables, origin: float) -> pd.DataFrame:
     """The harmonic mean of spot speeds estimates the mean over a stretch of road (Wardrop)."""
-    passing = tables["crossings"].query("speed_mps > 0 and kind not in ('pedestrian', 'bicycle')")
+    passing = tables["crossings"]
+    passing = passing[(passing["speed_mps"] > 0) & ~passing["kind"].isin(["pedestrian", "bicycle"])]
     slots = tables["counts"].drop_duplicates("start_s").sort_values("start_s")
     starts = slots["start_s"].to_numpy(float).clip(0)
     slot = np.searchsorted(starts[1:], passing["time_s"].to_numpy(float), "right")
