@@ -6,6 +6,7 @@ import shapely
 
 from roadlens.core.errors import InputError
 from roadlens.core.network import make_network, permitted_turns
+from roadlens.core.polylines import Polylines
 from roadlens.ingest.networks import read_network
 from roadlens.simulation.micro import templates
 from roadlens.simulation.micro.roadway import CROSSING
@@ -210,3 +211,22 @@ def test_impossible_templates_are_refused(options):
 )
 def test_real_networks_are_drivable(shared_data, name):
     assert_drivable(build_roadway(read_network(shared_data / name)))
+
+
+@pytest.mark.parametrize("apart_m", [4, 12])
+def test_two_ways_that_are_drawn_side_by_side_reach_the_junction_and_keep_apart(apart_m):
+    places = {"c": (0, 0), "e": (200, 0), "n": (0, 200), "s": (0, -200)}
+    pairs, half = ["ec", "ce", "nc", "cn", "sc", "cs"], apart_m / 2
+    drawn = [[(200, half), (0, half)], [(0, -half), (200, -half)]]
+    drawn += [[places[tail], places[head]] for tail, head in pairs[2:]]
+    shapes = Polylines.of([np.array(line, float) for line in drawn])
+    roadway = build_roadway(replace(roads(places, pairs, lanes=2), link_shapes=shapes))
+    lanes = roadway.lanes[roadway.lanes["index"] >= 0]
+    arriving, leaving = (
+        np.vstack([roadway.shapes[k] for k in lanes.index[lanes["link"] == link]])
+        for link in (0, 1)
+    )
+    width_m = lanes["width_m"].max()
+    # The stop line is behind the cross street's two lanes and the kerb's radius of 4.5 m.
+    assert arriving[:, 0].min() == pytest.approx(2 * width_m + 4.5, abs=0.1)
+    assert arriving[:, 1].min() - leaving[:, 1].max() >= width_m

@@ -25,7 +25,10 @@ def centre_lines(network: Network) -> Polylines:
 
 
 def ways_back(network: Network, lanes: pd.DataFrame, centres: Polylines) -> np.ndarray:
-    """For each link, the one that runs the other way along the same road, or -1."""
+    """For each link, the one that runs the other way along the same road, or -1.
+
+    Two lines are one road if carriageways laid astride them would overlap.
+    """
     roads = network.links.loc[lanes["link"].unique(), ["from_node", "to_node"]].reset_index()
     pairs = roads.merge(roads, left_on=["from_node", "to_node"], right_on=["to_node", "from_node"])
     a, b = pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy()
@@ -33,7 +36,8 @@ def ways_back(network: Network, lanes: pd.DataFrame, centres: Polylines) -> np.n
     early, late = (lines.points_at(centres, share * length) for share in (0.4, 0.6))
     apart = np.hypot(*(early[a] - late[b]).T)
     order = np.argsort(-apart)  # the nearest is written last
-    order = order[((apart < 3) & (a != b))[order]]
+    width = np.bincount(lanes["link"], lanes["width_m"], len(centres))
+    order = order[((apart < np.maximum((width[a] + width[b]) / 2, 3)) & (a != b))[order]]
     back = np.full(len(centres), -1)
     back[a[order]] = b[order]
     return back
@@ -92,8 +96,14 @@ def _setbacks(
     edges_meet = (other + own * np.cos(angle)) / np.sin(angle)
     corner = np.minimum(1 / np.tan(angle / 2), 1)
     edges_meet = np.where(angle > np.pi / 2, np.maximum(own * corner, other * corner), edges_meet)
+    needed = np.minimum(edges_meet + KERB_RADIUS_M * corner, MOST_SETBACK_M)
+    # Carriageways that end side by side, rather than in the node itself, are clear already.
+    tips = np.vstack(lines.ends(centres))
+    dx, dy = (tips[b] - tips[a]).T
+    aside = np.abs(dy * np.cos(outward[a]) - dx * np.sin(outward[a]))
+    meet = (angle > _UNNOTICED_BEND_RAD) | (aside < (left + right)[[a, b]].sum(axis=0) / 2)
     setback = np.full(2 * count, LEAST_SETBACK_M)
-    np.maximum.at(setback, a, np.minimum(edges_meet + KERB_RADIUS_M * corner, MOST_SETBACK_M))
+    np.maximum.at(setback, a[meet], needed[meet])
     return setback.reshape(2, count)
 
 
