@@ -1,16 +1,16 @@
-"""The program of a job's process, which the service starts. It is no command for people."""
+"""The program of jobs' processes, which the service starts. It is no command for people."""
 
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import typer
 from pydantic import TypeAdapter
 
 from roadlens.cli.app import app
-from roadlens.workflows.service.job_attempts import Attempt
+from roadlens.workflows.service.job_launcher import launched_attempt
 from roadlens.workflows.service.job_process import run_attempt
 
 
@@ -39,5 +39,6 @@ def run_command(kind: str, arguments: dict[str, Any], scheduler: str | None) -> 
 
 
 if __name__ == "__main__":
-    data, job_id, number, address = sys.argv[1:]
-    run_attempt(Attempt(Path(data), job_id, int(number)), address or None, run_command)
+    run_attempt(*launched_attempt(), run_command)
+    sys.stdout.flush()
+    os._exit(0)  # the outcome is written, and the worker need not wait for libraries to unload

@@ -3,22 +3,26 @@
 import io
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from contextvars import copy_context
 from datetime import UTC, datetime
 
 import pandas as pd
+import psutil
 import pytest
 
 from roadlens.core.errors import InputError
 from roadlens.core.spreading import spreading_over
 from roadlens.ingest.store import jobs as queue
 from roadlens.ingest.video_output import write_video
+from roadlens.workflows.service import job_launcher
+from roadlens.workflows.service.job_attempts import Attempt
 from roadlens.workflows.simulate import run_simulate
 from roadlens.workflows.study import run_study
 from roadlens.workflows.video import run_video
@@ -53,15 +57,28 @@ def simulating():
     results = Simulation._results
     Simulation._results = lambda self: trap("run") or results(self)
 
-if "roadlens.cli.job" in sys.orig_argv:
+def starting():
     if Path(os.environ["TRAPS"], "crash").exists():
         os._exit(9)
-    os.nice = lambda steps, nice=os.nice: nice(min(steps, 1))  # or a busy machine starves it
     trap("start")
-    if Path(os.environ["TRAPS"], "video.set").exists() and not sys.orig_argv[-1]:
+    if Path(os.environ["TRAPS"], "video.set").exists():
         tracking()
-if "distributed.cli.dask_worker" in sys.orig_argv:
-    tracking(), simulating()
+
+if "roadlens.cli.job" in sys.orig_argv:
+    os.nice = lambda steps, nice=os.nice: nice(min(steps, 1))  # or a busy machine starves it
+    os.register_at_fork(after_in_child=starting)
+"""
+# Four Dask workers, forked so that the libraries load once. Each ends with this process.
+WORKERS = """
+import ctypes, os, signal, sys, sitecustomize
+import roadlens.workflows.simulate, roadlens.workflows.study, roadlens.workflows.video_survey
+from distributed.cli.dask_worker import main
+sitecustomize.tracking(), sitecustomize.simulating()
+for _ in range(4):
+    if os.fork() == 0:
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+        main(sys.argv[1:])
+signal.pause()
 """
 LINE = "80,0,80,96"
 SERVICE = """
@@ -163,6 +180,29 @@ def test_cancelling_kills_the_work_and_a_job_that_keeps_dying_fails(client, trap
     assert not list(client.settings.data.rglob("job_*"))
 
 
+def test_a_launcher_serves_many_jobs_and_is_replaced_when_it_ends(tmp_path, monkeypatch):
+    def run(number):
+        attempt = Attempt(tmp_path, "job_0", number)
+        attempt.folder.mkdir(parents=True, exist_ok=True)
+        attempt.write("request", {"kind": f"unknown-{number}"})
+        assert launcher.run(attempt, lambda: True) == 0 and attempt.read("outcome")["error"]
+        assert set(re.findall(r"unknown-(\d)", attempt.log())) == {str(number)}
+        (started,) = set(psutil.Process().children()) - others
+        return started
+
+    others = set(psutil.Process().children())
+    with closing(job_launcher.Launcher()) as launcher:
+        first = run(1)
+        launcher.close_if_idle()
+        assert run(2) == first
+        first.kill()
+        wait_until(lambda: first.status() == psutil.STATUS_ZOMBIE and first.num_threads() == 1)
+        second = run(3)
+        monkeypatch.setattr(job_launcher, "IDLE_S", 0)
+        launcher.close_if_idle()
+        assert not second.is_running()
+
+
 def test_a_video_resumes_after_the_service_is_killed(client, traps, clip):
     (traps / "video.set").touch()
     job = client.submit("video", clips=[client.upload("a.mp4", clip.read_bytes())], line=[LINE])
@@ -184,15 +224,17 @@ def test_a_video_resumes_after_the_service_is_killed(client, traps, clip):
 
 @pytest.fixture
 def cluster(traps):
-    """A scheduler's address, and a function that adds a worker."""
+    """A scheduler's address, and the process whose children are its workers."""
     pytest.importorskip("distributed")
     port, local = free_port(), ("--host", "127.0.0.1", "--no-dashboard")
     local += ("--dashboard-address", "127.0.0.1:0")
     address = f"tcp://127.0.0.1:{port}"
-    worker = ("-m", "distributed.cli.dask_worker", address, "--no-nanny", "--nthreads", 1, *local)
-    with ExitStack() as stack:
-        stack.enter_context(process("-m", "distributed.cli.dask_scheduler", "--port", port, *local))
-        yield address, lambda: stack.enter_context(process(*worker, "--local-directory", traps))
+    worker = ("-c", WORKERS, address, "--no-nanny", "--nthreads", 1, *local)
+    with (
+        process("-m", "distributed.cli.dask_scheduler", "--port", port, *local),
+        process(*worker, "--local-directory", traps) as workers,
+    ):
+        yield address, workers
 
 
 def listens(address):
@@ -201,8 +243,7 @@ def listens(address):
 
 
 def test_losing_a_dask_worker_changes_no_result(client, traps, cluster, clip):
-    address, add_worker = cluster
-    workers = [add_worker() for _ in range(2)]
+    address, workers = cluster
     wait_until(lambda: listens(address), 300)
     scenario, study = traps / "scenario.yaml", traps / "study.yaml"
     flows = [{"from_link": "west-in", "vehicles_per_hour": 900}]
@@ -224,7 +265,6 @@ def test_losing_a_dask_worker_changes_no_result(client, traps, cluster, clip):
             spread = pool.submit(copy_context().run, run, there)
             wait_until(lambda: (spread.done() and spread.result()) or (traps / trap).exists(), 300)  # noqa: B023
             os.kill(caught(traps / trap), signal.SIGKILL)
-            workers.append(add_worker())
             summary = spread.result()
         run(here)
         tables = list(here.glob("*.csv"))
@@ -233,14 +273,14 @@ def test_losing_a_dask_worker_changes_no_result(client, traps, cluster, clip):
             assert table.read_bytes() == (there / table.name).read_bytes(), table.name
     assert summary["reused_frames"] == 20
 
-    # A whole video job is a child of a worker, and dies with it.
+    # A whole video job descends from a worker, and dies with it.
     (traps / "video").unlink()
     (traps / "video.set").touch()
     job = client.submit("video", clips=[client.upload("a.mp4", clip.read_bytes())], line=[LINE])
     with working(client.settings.model_copy(update={"scheduler": address})):
-        with open(f"/proc/{caught(traps / 'video')}/stat") as status:  # noqa: PTH123
-            parent = int(status.read().rpartition(")")[2].split()[1])
-        {worker.pid: worker for worker in workers}[parent].kill()
+        worker = psutil.Process(caught(traps / "video")).parent().parent()
+        assert worker.ppid() == workers.pid
+        worker.kill()
         assert_resumed(client, job, clip)
     assert client.job(job)["attempts"] == 1
 

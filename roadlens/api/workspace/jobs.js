@@ -13,6 +13,9 @@ export function pause(milliseconds, signal) {
   });
 }
 
+// A job's end shows within a tenth of the time that it took, and a long one costs few requests.
+export const nextAskMs = (began) => Math.min(Math.max((performance.now() - began) / 10, 250), 1500);
+
 export function stageOf(job) {
   const stage = job.state === "queued" ? "Waiting for its turn" : job.stage || "Starting";
   return stage[0].toUpperCase() + stage.slice(1);
@@ -24,7 +27,7 @@ export async function watchJob(parent, jobId, signal) {
   const bar = h("progress", { max: 1, "aria-label": "Progress of this stage" });
   const cancel = button("Cancel", () => send("POST", `jobs/${jobId}/cancel`));
   const panel = parent.appendChild(h("div", { class: "job" }, stage, share, bar, cancel));
-  for (let wait = 200; ; wait = Math.min(wait * 1.3, 1500)) {
+  for (const began = performance.now(); ;) {
     // A job outlives a restart of the service, so the watch does too.
     const job = await get(`jobs/${jobId}`, {}, signal).catch((error) => {
       if (error.status === 0 || error.status >= 500) return null;
@@ -41,6 +44,6 @@ export async function watchJob(parent, jobId, signal) {
     if (stage.textContent !== text) stage.textContent = text;
     if (job?.progress) bar.value = job.progress; else bar.removeAttribute("value");
     share.textContent = job?.progress ? number(100 * job.progress, "%", 0) : "";
-    await pause(wait, signal);
+    await pause(nextAskMs(began), signal);
   }
 }

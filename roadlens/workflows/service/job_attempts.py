@@ -5,9 +5,6 @@ They speak through files in jobs/.work/ID/, so the process may as well run on an
 
 import json
 import os
-import subprocess
-import sys
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +14,6 @@ from roadlens.ingest.store.jobs import JOBS_FOLDER
 
 RESULT = "result"
 POLL_S = 0.2
-_PROGRAM = "roadlens.cli.job"
 
 
 def work_folders(data: Path) -> Path:
@@ -39,6 +35,10 @@ class Attempt:
         """The inputs and the growing result. It outlives the attempt, for its checkpoints."""
         return self.folder / "stage"
 
+    @property
+    def log_file(self) -> Path:
+        return self._file("log")
+
     def write(self, what: str, content: Any) -> None:
         part = self._file(f"{what}.{os.getpid()}.part")
         part.write_text(json.dumps(content), encoding="utf-8")
@@ -53,32 +53,8 @@ class Attempt:
 
     def log(self) -> str:
         with suppress(OSError):
-            return self._file("log").read_text(encoding="utf-8", errors="replace")[-4000:]
+            return self.log_file.read_text(encoding="utf-8", errors="replace")[-4000:]
         return ""
-
-    def run(self, scheduler: str | None, wanted: Callable[[], bool]) -> int | None:
-        """Run the job's process to its end and give its exit code, or kill it once not wanted."""
-        # The service's settings hold passwords. -P keeps the working folder off the import path.
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("ROADLENS_")}
-        arguments = [str(self.data), self.job_id, str(self.number), scheduler or ""]
-        with (
-            self._file("log").open("ab") as log,
-            subprocess.Popen(
-                [sys.executable, "-P", "-m", _PROGRAM, *arguments],
-                stdin=subprocess.PIPE,  # it ends when this closes, however this process dies
-                stdout=log,
-                stderr=log,
-                env=environment,
-                start_new_session=True,  # Ctrl-C is for the service, and is no crash of the job
-            ) as process,
-        ):
-            try:
-                while wanted():
-                    with suppress(subprocess.TimeoutExpired):
-                        return process.wait(POLL_S)
-                return None
-            finally:
-                process.kill()
 
     def _file(self, what: str) -> Path:
         return self.folder / f"{self.number}.{what}"

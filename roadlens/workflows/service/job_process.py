@@ -1,17 +1,14 @@
 """What a job's own process does: stage the inputs, confine itself, and run one command."""
 
-import ctypes
 import os
 import re
 import shutil
-import signal
 import sys
 import tempfile
-import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,16 +24,14 @@ from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt
 from roadlens.workflows.service.job_inputs import lend_raw_tracks, stage_inputs
 from roadlens.workflows.service.job_kinds import JobRequest
 from roadlens.workflows.service.job_kinds.fields import JobKind
+from roadlens.workflows.service.job_launcher import Launcher
 
 Command = Callable[[str, dict[str, Any], str | None], None]  # kind, arguments, scheduler
-NICENESS = 10
 _WHOLE_ON_A_WORKER = ("video",)
-_PR_SET_PDEATHSIG = 1
 
 
 def run_attempt(attempt: Attempt, scheduler: str | None, command: Command) -> None:
     """Write the outcome: an `error`, or None if the result is whole and on disk."""
-    _follow_the_parent()
     try:
         job: JobKind = TypeAdapter(JobRequest).validate_python(attempt.read("request"))
         if scheduler and job.kind in _WHOLE_ON_A_WORKER:
@@ -96,21 +91,8 @@ def _on_worker(attempt: Attempt) -> int | None:
             advance(0)  # raises once the job is cancelled
             return True
 
-        return attempt.run(None, wanted)
-
-
-def _follow_the_parent() -> None:
-    """Yield the processor to the service, and die with it."""
-
-    def wait() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os._exit(1)
-
-    if sys.platform != "win32":
-        os.nice(NICENESS)
-    if sys.platform == "linux":  # at once, even inside a library that keeps the GIL
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    threading.Thread(target=wait, daemon=True).start()
+        with closing(Launcher()) as launcher:
+            return launcher.run(attempt, wanted)
 
 
 def _reporting(attempt: Attempt) -> Display:

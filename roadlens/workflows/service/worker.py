@@ -5,6 +5,8 @@ import logging
 import shutil
 import time
 from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 from threading import Thread
 
 import sqlalchemy as sa
@@ -15,6 +17,7 @@ from roadlens.ingest.store.folders import ASIDE, discard, move_into_place, remov
 from roadlens.ingest.store.uploads import UPLOADS_FOLDER
 from roadlens.workflows.service.feeds import publish_job, withdraw_source
 from roadlens.workflows.service.job_attempts import POLL_S, RESULT, Attempt, work_folders
+from roadlens.workflows.service.job_launcher import Launcher
 from roadlens.workflows.service.job_records import delete_job, job_request
 from roadlens.workflows.service.job_uploads import settle_uploads
 from roadlens.workflows.service.settings import ServiceSettings, Stop
@@ -22,6 +25,7 @@ from roadlens.workflows.service.settings import ServiceSettings, Stop
 RENEW_S = 0.5  # also how soon a cancelled job is killed
 TIDY_S = 5.0
 RETRY_S = 2.0
+_REPEATED = ("video", "study", "simulate", "compare")  # one after another, while someone waits
 _log = logging.getLogger(__name__)
 
 Task = Callable[[ServiceSettings, sa.Engine, Stop], None]
@@ -32,7 +36,7 @@ def run_worker(settings: ServiceSettings, stop: Stop, ready: Callable[[], None])
         require_dask()
     with settings.open_store() as engine:
         threads = [
-            Thread(target=_repeat, args=(_take_job, POLL_S, settings, engine, stop), daemon=True)
+            Thread(target=_take_jobs, args=(settings, engine, stop), daemon=True)
             for _ in range(settings.workers)
         ]
         for thread in threads:
@@ -55,8 +59,14 @@ def _repeat(
         stop.wait(pause_s)
 
 
-def _take_job(settings: ServiceSettings, engine: sa.Engine, stop: Stop) -> None:
+def _take_jobs(settings: ServiceSettings, engine: sa.Engine, stop: Stop) -> None:
+    with closing(Launcher(settings.scheduler)) as launcher:
+        _repeat(partial(_take_job, launcher), POLL_S, settings, engine, stop)
+
+
+def _take_job(launcher: Launcher, settings: ServiceSettings, engine: sa.Engine, stop: Stop) -> None:
     if (lease := queue.lease_job(engine)) is None:
+        launcher.close_if_idle()
         return
     job = lease.job
     facts = {"job": job["id"], "kind": job["kind"], "attempt": job["attempts"]}
@@ -64,7 +74,8 @@ def _take_job(settings: ServiceSettings, engine: sa.Engine, stop: Stop) -> None:
     attempt.folder.mkdir(parents=True, exist_ok=True)
     attempt.write("request", json.loads(job["request"]))
     _log.info("Job started", extra=facts)
-    code = attempt.run(settings.scheduler, _keeping(lease, attempt, stop))
+    preload = job["kind"] in _REPEATED and not settings.scheduler
+    code = launcher.run(attempt, _keeping(lease, attempt, stop), preload=preload)
     outcome = attempt.read("outcome")
     result = queue.job_folder(attempt.data, job["id"])
     if outcome is None and (code is None or stop.is_set()):
