@@ -22,8 +22,7 @@ from roadlens.workflows.service.job_kinds.simulations import CompareJob, Simulat
 from roadlens.workflows.service.job_uploads import receiving
 from roadlens.workflows.service.scenario_archives import BASE_FILE, remedy_file, scenario_archive
 from roadlens.workflows.service.scenario_comparisons import ScenarioComparison, read_comparison
-from roadlens.workflows.service.scenario_previews import ScenarioPreview, checked, preview
-from roadlens.workflows.service.scenario_remedies import changes_to, with_remedy
+from roadlens.workflows.service.scenario_plans import ScenarioPreview
 from roadlens.workflows.service.scenario_settings import (
     BASE,
     COMPARISON,
@@ -112,6 +111,9 @@ def create_scenario(request: Request, new: ScenarioDefinition, holder: Analyst) 
 @router.post("/scenarios/preview")
 def preview_scenario(request: Request, draft: ScenarioDraft) -> ScenarioPreview:
     """The roads, faults and changes of a draft. Nothing is stored."""
+    from roadlens.workflows.service.scenario_previews import preview
+    from roadlens.workflows.service.scenario_remedies import changes_to
+
     changes = changes_to(draft.base, draft.edited) if draft.edited else draft.changes
     return preview(request.app.state.settings.data, draft.base, changes)
 
@@ -184,6 +186,9 @@ def _start(
     holder: Holder,
     max_replications: int | None = None,
 ) -> jobs.Job:
+    from roadlens.workflows.service.scenario_previews import checked
+    from roadlens.workflows.service.scenario_remedies import with_remedy
+
     engine, data = request.app.state.engine, request.app.state.settings.data
     definition = _definition(record)
     remedies = definition.remedies_in(variant)

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import socket
+import subprocess
 import sys
 
 import psutil
@@ -72,7 +73,7 @@ def test_children_die_with_a_killed_service(tmp_path):
     with running_service(tmp_path) as service:
         children = psutil.Process(service.process.pid).children(recursive=True)
         service.stop(signal.SIGKILL)
-        wait_until(lambda: all(map(has_ended, children)), 10)
+        wait_until(lambda: all(map(has_ended, children)))
         assert len(children) >= 2
 
 
@@ -86,6 +87,11 @@ def test_a_start_that_cannot_work_is_a_clear_message(tmp_path, roadlens):
             run = roadlens("serve", "--data", tmp_path, "--port", 0, flag, value)
             assert (run.returncode, run.stdout) == (2, "")
             assert said in run.stderr and "hush" not in run.stderr
+
+
+def test_the_service_starts_without_the_libraries_of_analysis():
+    code = "import sys, roadlens.api.app; print({'pandas', 'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
 def test_a_flag_beats_the_environment_and_a_bad_variable_is_named(tmp_path, monkeypatch):

@@ -4,10 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from pydantic import BaseModel, Field
-
-from roadlens.simulation.micro.comparison_runs import MEASURES
 
 
 class Difference(BaseModel):
@@ -53,6 +50,8 @@ class ScenarioComparison(BaseModel):
 
 
 def read_comparison(folder: Path) -> ScenarioComparison:
+    from roadlens.simulation.micro.comparison_runs import MEASURES
+
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     differences, places = (_rows(folder / f"{name}.csv") for name in ("differences", "places"))
     # The tables guard names against spreadsheets, so they are matched by their order.
@@ -68,5 +67,7 @@ def read_comparison(folder: Path) -> ScenarioComparison:
 
 
 def _rows(file: Path) -> list[dict[str, Any]]:
+    import pandas as pd
+
     table = pd.read_csv(file, dtype={"scenario": str}, keep_default_na=False, na_values=[""])
     return json.loads(table.to_json(orient="records"))

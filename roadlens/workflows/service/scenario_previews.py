@@ -1,44 +1,29 @@
 """Check a stored scenario as a run would, without running it."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import ValidationError
 
-from roadlens.core.confinement import confine_to
 from roadlens.core.errors import InputError
-from roadlens.core.network import Network
-from roadlens.ingest.networks import NetworkOptions, read_network
 from roadlens.simulation.micro.network_changes import scenario_network
 from roadlens.simulation.micro.preparation import prepare
 from roadlens.simulation.micro.roadway import Roadway
 from roadlens.simulation.micro.roadway_building import build_roadway
 from roadlens.simulation.micro.scenario import Loaded, Scenario
 from roadlens.workflows.service.scenario_archives import network_file
-from roadlens.workflows.service.scenario_plans import Plan, plan_of
+from roadlens.workflows.service.scenario_drawing import plan_of
+from roadlens.workflows.service.scenario_imports import imported_network
+from roadlens.workflows.service.scenario_plans import ScenarioPreview
 from roadlens.workflows.service.scenario_remedies import in_words, with_remedy
 from roadlens.workflows.service.scenario_settings import (
     Keys,
-    ScenarioNetwork,
     ScenarioSettings,
     as_input_error,
 )
 
 # These keep the check quick, since it is made in the service itself.
-MOST_LINKS, MOST_LANES, MOST_VPH, LONGEST_S = 20_000, 12, 20_000, 86_400
-
-
-class ScenarioPreview(BaseModel):
-    settings: ScenarioSettings = Field(description="The base with the changes.")
-    changes: Keys
-    changes_in_words: list[str]
-    problem: str | None = Field(description="Why it cannot run. Null if it can.")
-    warnings: list[str]
-    plan: Plan | None = Field(description="With a problem, as much as could be built.")
+MOST_LANES, MOST_VPH, LONGEST_S = 12, 20_000, 86_400
 
 
 def preview(data: Path, base: ScenarioSettings, changes: Keys) -> ScenarioPreview:
@@ -96,7 +81,8 @@ def _scenario(data: Path, settings: ScenarioSettings) -> Scenario:
     scenario = _validated(keys | {"placed": {"count": 1}})
     if not network.file:
         return scenario
-    read = _imported(network_file(data, network.file), network.model_copy(update={"options": None}))
+    choice = network.model_copy(update={"options": None})
+    read = imported_network(network_file(data, network.file), choice)
     if isinstance(read, str):
         raise InputError(read)
     return scenario.with_loaded(Loaded(read))
@@ -107,26 +93,3 @@ def _validated(keys: Keys) -> Scenario:
         return Scenario.model_validate(keys)
     except ValidationError as error:
         raise as_input_error(error, Scenario) from None
-
-
-@lru_cache(maxsize=8)
-def _imported(file: Path, choice: ScenarioNetwork) -> Network | str:
-    """The network or its fault, read in a process that is confined as a job's is."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as reader:
-        try:
-            return reader.submit(_read_confined, file, choice).result()
-        except BrokenProcessPool:
-            raise InputError("reading the network failed", remedy="try a smaller file") from None
-
-
-def _read_confined(file: Path, choice: ScenarioNetwork) -> Network | str:
-    confine_to(file.parent)
-    try:
-        said = choice.model_dump(include=set(NetworkOptions.model_fields))
-        network = read_network(Path(file.name), NetworkOptions.from_flags(**said))
-        if len(network.links) > MOST_LINKS:
-            cause = f"the network has {len(network.links):,} links"
-            raise InputError(cause, remedy=f"cut out an area with at most {MOST_LINKS:,}")
-    except InputError as error:
-        return str(error)
-    return network
