@@ -8,7 +8,6 @@ from fastapi import APIRouter, HTTPException, Path, Query, Request
 
 from roadlens.api.access import Admin, Analyst, Anyone
 from roadlens.api.fleet_schemas import (
-    DEVICE_PATTERN,
     Device,
     Erasure,
     FleetQuery,
@@ -21,12 +20,13 @@ from roadlens.api.listing import Rows, SqlRows, listed
 from roadlens.ingest.store.fleet import analyses
 from roadlens.ingest.store.messages import dead_letters, trips
 from roadlens.ingest.store.schema import tokens
+from roadlens.ingest.store.tokens import LONGEST_NAME
 from roadlens.workflows.published import NotFoundError
 from roadlens.workflows.service.fleet_retention import erase_device
 
 router = APIRouter(prefix="/v1", tags=["devices"])
 
-Name = Annotated[str, Path(pattern=DEVICE_PATTERN)]
+Name = Annotated[str, Path(min_length=1, max_length=LONGEST_NAME)]  # it may hold slashes
 _TRIPS = trips.outerjoin(analyses, analyses.c.trip_id == trips.c.id)
 _STATUS = sa.case((trips.c.messages > trips.c.taken, "open"), else_=analyses.c.status)
 _INSTANTS = ("first_upload", "last_upload", "started_at", "ended_at", "analysed_at")
@@ -47,7 +47,7 @@ def devices(request: Request, query: Annotated[FleetQuery, Query()], _: Analyst)
     return SqlRows(request.app.state.engine, chosen, _dated)
 
 
-@router.get("/devices/{name}")
+@router.get("/devices/{name:path}")
 def device(request: Request, name: Name, holder: Anyone) -> Device:
     """What is stored of one device. A device may ask only about itself."""
     if holder.role == "device" and holder.name != name:
@@ -59,7 +59,7 @@ def device(request: Request, name: Name, holder: Anyone) -> Device:
     return Device(**_dated(row))
 
 
-@router.delete("/devices/{name}/data")
+@router.delete("/devices/{name:path}/data")
 def erase_device_data(request: Request, name: Name, _: Admin) -> Erasure:
     """Erase its messages, files, findings, dead letters and feed rows, for good.
 

@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from roadlens.api.listing import ByArea, ByTime
+from roadlens.ingest.store.tokens import LONGEST_NAME
 
-DEVICE_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$"
 Id = Annotated[int, Field(ge=1, lt=2**31)]
 TripStatus = Literal["open", "analysed", "failed"]
 DefectStatus = Literal["confirmed", "unconfirmed", "repaired", "dismissed"]
@@ -16,7 +16,9 @@ Measure = Literal["jolts", "manoeuvres"]
 
 
 class FleetQuery(ByTime, ByArea):
-    device: str | None = Field(None, pattern=DEVICE_PATTERN, description="Only this device's.")
+    device: str | None = Field(
+        None, min_length=1, max_length=LONGEST_NAME, description="Only this device's."
+    )
 
     def overlaps(self, first_s: Any, last_s: Any) -> sa.ColumnElement[bool]:
         """The SQL condition on a span between two Unix times."""

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from typing import Annotated, Any
+from urllib.parse import quote
 
 import sqlalchemy as sa
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
@@ -51,14 +52,15 @@ class DeadLetterQuery(ByTime):
 
 
 @router.post(
-    "/devices/{name}/uploads", response_model=Receipt, openapi_extra={"requestBody": _BODY}
+    "/devices/{name:path}/uploads", response_model=Receipt, openapi_extra={"requestBody": _BODY}
 )
 async def upload_message(
     name: str, request: Request, holder: Annotated[Holder, Depends(Guard(("device",)))]
 ) -> Response:
     """Store one message. The receipt comes once it is on disk, and again for a repeat."""
     if holder.name != name:
-        raise HTTPException(403, f"This token uploads only to /v1/devices/{holder.name}/uploads.")
+        own = quote(holder.name, safe="@")
+        raise HTTPException(403, f"This token uploads only to /v1/devices/{own}/uploads.")
     state = request.app.state
     limit = state.settings.max_message_bytes
     body = await read_body(request, limit)

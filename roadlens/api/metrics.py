@@ -86,5 +86,5 @@ class Timing:
             await self._app(scope, receive, noting_status)
         finally:
             method = scope["method"] if scope["method"] in _METHODS else "other"
-            route = getattr(scope.get("route"), "path", "none")
+            route = getattr(scope.get("route"), "path_format", "none")
             self._requests.labels(method, route, status).observe(time.perf_counter() - started_s)

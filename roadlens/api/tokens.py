@@ -1,6 +1,5 @@
 """Making, listing and revoking tokens."""
 
-import re
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -9,10 +8,10 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from roadlens.api.access import Admin, Anyone
-from roadlens.api.fleet_schemas import DEVICE_PATTERN
 from roadlens.api.listing import Paging, Rows, SqlRows, listed
 from roadlens.core.errors import InputError
 from roadlens.ingest.store.schema import tokens
+from roadlens.ingest.store.tokens import LONGEST_NAME, name_fault
 
 router = APIRouter(prefix="/v1", tags=["tokens"])
 Role = Literal["admin", "analyst", "device"]
@@ -21,18 +20,14 @@ Role = Literal["admin", "analyst", "device"]
 class Identity(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    name: str = Field(pattern=DEVICE_PATTERN, examples=["bus-17"])
+    name: str = Field(max_length=LONGEST_NAME, examples=["bus-17"])
     role: Role
 
     @field_validator("name", mode="before")
     @classmethod
-    def _in_words(cls, name: object) -> object:
-        """The pattern's own refusal would quote the pattern."""
-        if isinstance(name, str) and not re.fullmatch(DEVICE_PATTERN, name):
-            raise ValueError(
-                "use up to 64 letters (a to z), digits and . _ @ -, "
-                "starting with a letter or a digit"
-            )
+    def _usable(cls, name: object) -> object:
+        if isinstance(name, str) and (fault := name_fault(name)):
+            raise ValueError(fault)
         return name
 
 
@@ -68,7 +63,10 @@ def list_tokens(request: Request, query: Annotated[TokenQuery, Query()], _: Admi
 
 @router.post("/tokens", status_code=201)
 def create_token(request: Request, response: Response, holder: Identity, _: Admin) -> NewToken:
-    """Make a token. A device logs in to MQTT with its name and this token."""
+    """Make a token. A device logs in to MQTT with this token and its name.
+
+    In that login and in its topics, the characters `% / + # :` are percent-encoded.
+    """
     try:
         token = request.app.state.tokens.create(holder.name, holder.role)
     except InputError as error:
@@ -77,7 +75,7 @@ def create_token(request: Request, response: Response, holder: Identity, _: Admi
     return NewToken(**holder.model_dump(), token=token)
 
 
-@router.delete("/tokens/{name}", status_code=204)
+@router.delete("/tokens/{name:path}", status_code=204)
 def revoke_token(request: Request, name: str, admin: Admin) -> None:
     """Revoke a token at once. A device's data stays."""
     if name == admin.name:

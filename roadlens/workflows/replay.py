@@ -82,7 +82,7 @@ def _given_logins(broker: Broker, file: Path | None, count: int | None) -> dict[
         pairs = list(zip(map(str, rows["device"]), map(str, rows["token"]), strict=True))
     logins: dict[str, str] = {}
     for name, token in pairs:
-        if name in logins or set(name) & set("/+#\0"):
+        if name in logins or not name.isprintable():
             cause = f"{name!r} is given twice" if name in logins else f"{name!r} names no device"
             raise InputError(
                 cause, file=file, remedy="give each device once, as its token names it"

@@ -1,11 +1,14 @@
 """What setting up a phone needs of the API: a name, and the service's addresses."""
 
+import csv
 from ipaddress import ip_address
+from urllib.parse import quote
 
 import pytest
 
 from roadlens.workflows.service.settings import ServiceSettings
-from tests.api_clients import admin_client
+from tests.api_clients import admin_client, bearer
+from tests.mqtt_devices import upload
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +41,42 @@ def test_every_interface_stands_for_real_addresses(client):
         assert host.version == 4 and not host.is_loopback and not host.is_unspecified
 
 
-@pytest.mark.parametrize("name", ["=1+1", "<b>x</b>", 'a"b', "a'b", "@a", "-1", "a\n", "a" * 65])
-def test_a_name_that_is_not_plain_is_refused_in_words(client, name):
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("_bus", "other than _"), ("a\n", "U+000A"), (" a", "space"), ("a" * 65, "1 to 64")],
+)
+def test_a_name_that_cannot_work_is_refused_in_words(client, name, words):
     answer = client.post("/v1/tokens", json={"name": name, "role": "device"})
-    assert answer.status_code == 422
-    assert "starting with a letter or a digit" in answer.json()["error"]["message"]
+    assert answer.status_code == 422 and words in answer.json()["error"]["message"]
     assert client.get("/v1/devices").json()["total"] == 0
+
+
+def test_any_other_name_works_on_every_route(tmp_path, database_url):
+    names = [
+        'Bus 17 "Nord" <b>',
+        "=Müller's van",
+        "<i>a</i>/data",
+        "a",
+        "a/b",
+        "5 %",
+        "\\?#+/",
+        "ü" * 64,
+    ]
+    with admin_client(tmp_path, database=database_url) as client:
+        for name in names:
+            made = client.post("/v1/tokens", json={"name": name, "role": "device"}).json()
+            body = upload(1, "b/c" if name == "a" else "c")  # not the trip "c" of "a/b"
+            own, path = bearer(made["token"]), f"/v1/devices/{quote(name, safe='')}"
+            client.post(f"{path}/uploads", content=body, headers=own).raise_for_status()
+            assert client.get(path, headers=own).json()["name"] == made["name"] == name
+        listed = csv.DictReader(
+            client.get("/v1/devices.csv").content.decode("utf-8-sig").splitlines()
+        )
+        assert {row["name"] for row in listed} == {"'" * (n[0] == "=") + n for n in names}
+        for name in names:
+            (trip,) = client.get("/v1/trips.geojson", params={"device": name}).json()["features"]
+            assert trip["properties"]["device"] == name
+            erased = client.delete(f"/v1/devices/{quote(name, safe='')}/data").json()
+            assert erased == {"device": name, "trips": 1, "messages": 1}
+            client.delete(f"/v1/tokens/{quote(name, safe='')}").raise_for_status()
+        assert client.get("/v1/devices.csv").text.count(",false,") == len(names)

@@ -29,8 +29,8 @@ from amqtt.mqtt.unsubscribe import UnsubscribePacket
 
 from roadlens.ingest.mqtt.broker_links import Link
 from roadlens.ingest.mqtt.broker_queue import Upload, UploadQueue
-from roadlens.ingest.mqtt.topics import receipts_topic, uploads_topic
-from roadlens.ingest.store.tokens import Holder, TokenStore, token_hash
+from roadlens.ingest.mqtt.topics import login_of, receipts_topic, uploads_topic
+from roadlens.ingest.store.tokens import TokenStore, token_hash
 
 COLLECTOR = "_collector"  # no token can have this name
 _LOGIN_WAIT_S = 10
@@ -52,7 +52,7 @@ class _Client(BrokerProtocolHandler):
 
     broker: "EmbeddedBroker"
     link: Link
-    name: str
+    name: str  # as it logged in
     client_id: str | None
     login: str
     silence_s: float
@@ -201,7 +201,9 @@ class EmbeddedBroker:
             allowed = hmac.compare_digest(client.login, self._collector_login)
         else:
             holder = await asyncio.to_thread(self._tokens.holder_of, token)
-            allowed = holder == Holder(client.name, "device")
+            allowed = bool(
+                holder and (login_of(holder.name), holder.role) == (client.name, "device")
+            )
             link.room = self.uploads.room
         await client.mqtt_connack_authorize(allowed)
         if not allowed:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from roadlens.core.errors import InputError
+from roadlens.ingest.mqtt.topics import login_of
 
 _ITERATIONS = 101  # as mosquitto_passwd; a token is too long to be guessed anyway
 
@@ -22,7 +23,8 @@ def mosquitto_hash(password: str) -> str:
 
 
 def update_password_file(path: Path, hashes: Mapping[str, str | None]) -> bool:
-    """Set or, for None, remove these logins, and keep all others. Tells whether it changed."""
+    """Set or, for None, remove these devices' logins, and keep all others. Tells if it changed."""
+    hashes = {login_of(name): hashed for name, hashed in hashes.items()}
     aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         old = path.read_bytes().splitlines() if path.exists() else None

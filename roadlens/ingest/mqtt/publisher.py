@@ -10,7 +10,7 @@ from paho.mqtt.client import Client
 
 from roadlens.ingest.mqtt import client as mqtt
 from roadlens.ingest.mqtt.lean_client import Arrival
-from roadlens.ingest.mqtt.topics import receipts_topic, uploads_topic
+from roadlens.ingest.mqtt.topics import login_of, receipts_topic, uploads_topic
 
 OnReceipt = Callable[[str, str, list[int]], None]  # device, session, and ids new to a receipt
 _LONGEST_BACKOFF = 8  # times `resend_s`
@@ -56,8 +56,8 @@ class Publisher:
         self._backoff = 1
 
     def connect(self, broker: mqtt.Broker) -> Client:
-        client = mqtt.new_client(broker, self.name, self._on_message, clean_session=True)
-        client.username_pw_set(self.name, self._token)
+        client = mqtt.new_client(broker, login_of(self.name), self._on_message, clean_session=True)
+        client.username_pw_set(login_of(self.name), self._token)
         client.max_inflight_messages_set(0)  # the window limits them
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.connect(broker.host, broker.port, mqtt.KEEPALIVE_S)
@@ -91,13 +91,13 @@ class Publisher:
         session, number = key
         tail = self._sessions[session].tails[number]
         body = b'{"messageId":%d,%b,%b' % (number, self._heads[session], tail)
-        self.client.publish(uploads_topic(self.name), body, self._pace.qos)
+        self.client.publish(uploads_topic(login_of(self.name)), body, self._pace.qos)
         self.waiting[key] = now_s
         return len(body)
 
     def _on_connect(self, client: Client, _: Any, flags: Any, code: Any, properties: Any) -> None:
         if not code.is_failure:
-            client.subscribe(receipts_topic(self.name), qos=1)
+            client.subscribe(receipts_topic(login_of(self.name)), qos=1)
         elif code.value in mqtt.LOGIN_REFUSALS:
             self.refusal = f"the broker refuses the login of {self.name} ({code})"
 

@@ -13,7 +13,7 @@ from paho.mqtt.properties import Properties
 from roadlens.core.errors import InputError
 from roadlens.ingest.mqtt import client as mqtt
 from roadlens.ingest.mqtt.lean_client import Arrival
-from roadlens.ingest.mqtt.topics import receipts_topic, uploads_topic
+from roadlens.ingest.mqtt.topics import login_of, receipts_topic, uploads_topic
 
 MOST_MESSAGES = 1000  # in a batch
 MOST_BYTES = 16 * 2**20
@@ -103,7 +103,7 @@ class Subscription:
     def confirm(self, batch: Sequence[Arrival], receipts: Iterable[tuple[str, bytes]]) -> None:
         # Receipts go first: after a crash in between, the batch comes again and is receipted again.
         for device, receipt in receipts:
-            self._client.publish(receipts_topic(device), receipt)
+            self._client.publish(receipts_topic(login_of(device)), receipt)
         for message in batch:
             self._client.ack(message.mid, message.qos)
         self._send()

@@ -15,6 +15,8 @@ _SERIAL = sa.BigInteger().with_variant(sa.Integer, "sqlite")
 _WAITING = sa.text("messages > taken")
 _BODIES_AT_ONCE = 200
 
+_SLASH = "\t"  # stands for a device's own slashes in a trip's name; no device's name holds it
+
 # One for each device and session. Ids are never used again, even after an erasure.
 trips = sa.Table(
     "trips",
@@ -130,7 +132,7 @@ def add_messages(
     """Store those whose key is new. A clash has a known key and other content."""
     if not batch:
         return []
-    names = [f"{message.device}/{message.session}" for message in batch]
+    names = [f"{message.device.replace('/', _SLASH)}/{message.session}" for message in batch]
     ids, counts = _lock_trips(connection, set(names), now_s)
     keys = [(ids[name], message.key) for name, message in zip(names, batch, strict=True)]
     digests = _known_digests(connection, keys)
@@ -170,7 +172,11 @@ def _lock_trips(
     blank = {"messages": 0, "taken": 0, "first_received_s": now_s, "last_received_s": now_s}
     while True:  # again only if a trip is erased in between
         parts = [(name, *name.split("/", 1)) for name in sorted(missing)]
-        if new := [{"name": n, "device": d, "session": s, **blank} for n, d, s in parts]:
+        new = [
+            {"name": name, "device": device.replace(_SLASH, "/"), "session": session, **blank}
+            for name, device, session in parts
+        ]
+        if new:
             connection.execute(inserting(connection, trips).on_conflict_do_nothing(), new)
         rows = connection.execute(locking).all()
         if not (missing := names - {row[0] for row in rows}):

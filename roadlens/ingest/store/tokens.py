@@ -1,8 +1,8 @@
 """Bearer tokens. Only their hashes are stored."""
 
 import hashlib
-import re
 import secrets
+import shlex
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -14,8 +14,7 @@ from roadlens.ingest.store.database import inserting, writing
 from roadlens.ingest.store.schema import tokens
 
 ROLES = ("admin", "analyst", "device")
-# A device's name is also one level of its MQTT topics and of its URL.
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._@-]{0,63}")
+LONGEST_NAME = 64
 _IN_FORCE = tokens.c.revoked_at.is_(None)
 
 
@@ -33,12 +32,8 @@ class TokenStore:
 
     def create(self, name: str, role: str) -> str:
         """A new token. It cannot be recovered later."""
-        if not _NAME.fullmatch(name):
-            raise InputError(
-                f"{name!r} cannot name a token",
-                remedy="use up to 64 letters (a to z), digits and . _ @ -, "
-                "starting with a letter or a digit",
-            )
+        if fault := name_fault(name):
+            raise InputError(f"{name!r} cannot name a token", remedy=fault)
         if role not in ROLES:
             raise InputError(f"{role!r} is not a role", remedy=f"use one of {', '.join(ROLES)}")
         token = f"rl_{secrets.token_hex(32)}"
@@ -55,7 +50,8 @@ class TokenStore:
             if connection.scalar(adding.returning(tokens.c.id)) is None:
                 raise InputError(
                     f"{name!r} already has a token",
-                    remedy=f"choose another name, or first run: roadlens token revoke {name}",
+                    remedy="choose another name, or first run: "
+                    f"roadlens token revoke {shlex.quote(name)}",
                 )
         return token
 
@@ -88,6 +84,21 @@ class TokenStore:
         """Whether no token was ever made here. Revoking the last one does not reopen the door."""
         with self._engine.connect() as connection:
             return connection.scalar(sa.select(tokens.c.id).limit(1)) is None
+
+
+def name_fault(name: str) -> str | None:
+    """What to change in a holder's name, if anything."""
+    if not 1 <= len(name) <= LONGEST_NAME:
+        return f"give a name of 1 to {LONGEST_NAME} characters"
+    if hidden := next((character for character in name if not character.isprintable()), None):
+        return f"leave out the invisible character U+{ord(hidden):04X}"
+    if name != name.strip():  # Mosquitto would drop it from the login
+        return "leave out the space at its start or end"
+    if name.startswith("_"):
+        return "begin with something other than _, which is kept for the service's own logins"
+    if {".", ".."} & set(name.split("/")):
+        return "do not use . or .. alone or between slashes, as web addresses drop them"
+    return None
 
 
 def token_hash(token: str) -> str:

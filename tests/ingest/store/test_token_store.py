@@ -3,8 +3,11 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from roadlens.core.errors import InputError
+from roadlens.ingest.mqtt.topics import device_of, login_of, uploads_topic
 from roadlens.ingest.store.database import DATABASE_FILE, open_database
 from roadlens.ingest.store.tokens import Holder, TokenStore
 
@@ -53,10 +56,16 @@ def test_a_name_is_free_again_once_its_token_is_revoked(tokens):
         tokens.revoke("depot")
 
 
-@pytest.mark.parametrize("name", ["", "bus/7", "bus+", "#", "..", "bus 7", "bus\n", "b" * 65])
+@pytest.mark.parametrize("name", ["", "_collector", "..", "a/./b", "bus ", "bus\n", "b" * 65])
 def test_a_name_must_fit_in_a_topic_and_a_url(tokens, name):
     with pytest.raises(InputError, match="cannot name a token"):
         tokens.create(name, "device")
+
+
+@given(st.lists(st.sampled_from([*"%/+#: ü", "2F", "25", "%2F"])).map("".join))
+def test_a_topic_gives_back_the_name(name):
+    assert not set(login_of(name)) & set("/+#:")
+    assert device_of(uploads_topic(login_of(name))) == name
 
 
 def test_the_first_releases_database_stays_readable(tmp_path):

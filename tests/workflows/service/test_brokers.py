@@ -62,8 +62,8 @@ def broker(request, tmp_path_factory):
             ca, passwords, url, reload = server.ca, server.passwords, server.url, server.reload
         stack.enter_context(running(run_collector, settings.model_copy(update={"broker": url})))
 
-        def login(role="device"):
-            name = f"bus-{next(NUMBERS)}"
+        def login(role="device", name=None):
+            name = name or f"bus-{next(NUMBERS)}"
             token = create_token(data, name, role, passwords=passwords)
             reload()
             return name, token
@@ -95,6 +95,25 @@ def test_an_upload_gets_its_receipt_at_every_qos(broker, transport):
         for qos in (0, 1, 2):
             round_trip(bus, qos, qos=qos)
     assert broker.stored(bus.name) == 3
+
+
+@both
+@pytest.mark.parametrize(
+    ("name", "login"),
+    [
+        ('Bus 17 "Nord" <b>', 'Bus 17 "Nord" <b>'),
+        ("=Müller's  voilà", "=Müller's  voilà"),
+        ("#1: <b>a+b</b> %c", "%231%3A <b>a%2Bb<%2Fb> %25c"),
+    ],
+)
+def test_a_name_may_hold_markup_quotes_and_wildcards(broker, name, login):
+    _, token = broker.login(name=name)
+    with broker.connect(login, token) as bus:
+        assert bus.listen()
+        round_trip(bus, 1)
+    broker.revoke(name)
+    with broker.connect(login, token) as again:
+        assert not again.accepted and broker.stored(name) == 1
 
 
 @both

@@ -27,7 +27,9 @@ export function reach({ hosts, loopback_only, port, mqtt_port }, given, page = n
   };
 }
 
-const topic = (name) => `roadlens/v1/devices/${name}/uploads`;
+// See docs/fleet-protocol.md.
+const login = (name) => name.replace(/[%/+#:]/g, encodeURIComponent);
+const topic = (name) => `roadlens/v1/devices/${login(name)}/uploads`;
 const SENSORS = [
   "Install Sensor Logger, allow it precise location at all times, and fix the phone firmly to the vehicle.",
   "Turn on Accelerometer, Gravity and Location, at 50 to 100 Hz. Without Gravity no defect can be found. "
@@ -40,7 +42,7 @@ export const APPS = [
     by: "mqtt",
     steps: [...SENSORS, "Tap the gear icon, open Data Streaming, turn on Enable MQTT Publish and fill in these. Then record and drive."],
     settings: (name, token, { host, socketPort, tls }) => ({
-      "Broker URL": host, Port: socketPort, "Use TLS": tls, Username: name, Password: token, Topic: topic(name),
+      "Broker URL": host, Port: socketPort, "Use TLS": tls, Username: login(name), Password: token, Topic: topic(name),
     }),
   },
   {
@@ -49,7 +51,7 @@ export const APPS = [
     steps: [...SENSORS, "Tap the gear icon, open Data Streaming, turn on Enable HTTP Push and fill in these. "
       + "If your version of the app cannot send the header, use MQTT."],
     settings: (name, token, { base }) => ({
-      "Push URL": `${base}v1/devices/${name}/uploads`, "Authorization header": `Bearer ${token}`,
+      "Push URL": `${base}v1/devices/${encodeURIComponent(name)}/uploads`, "Authorization header": `Bearer ${token}`,
     }),
   },
   {
@@ -60,7 +62,7 @@ export const APPS = [
       "Choose the mode MQTT and the monitoring mode Move, leave the encryption key empty, and fill in these.",
     ],
     settings: (name, token, { host, tcpPort, tls }) => ({
-      Host: host, Port: tcpPort, TLS: tls, Username: name, Password: token,
+      Host: host, Port: tcpPort, TLS: tls, Username: login(name), Password: token,
       "Topic (pubTopicBase)": topic(name), "Protocol (mqttProtocolLevel)": 4, "Subscribe (sub)": "false",
     }),
   },

@@ -7,6 +7,7 @@ import { tokenForm } from "./fleet-token.js";
 const TRIP_STATES = { open: ["Awaits analysis", "busy"], analysed: ["Analysed", "good"], failed: ["Failed", "bad"] };
 const NOT_ADMIN = "Only an admin can add a device or revoke its token. Ask one, and give them the vehicle’s name.";
 
+const named = (name) => h("span", { class: "fleet-name" }, name);
 const found = (key) => (trip) => trip.status === "analysed" && trip[key] === null ? "not searched" : number(trip[key]);
 
 function remarks({ reason, warnings }) {
@@ -15,8 +16,8 @@ function remarks({ reason, warnings }) {
 }
 
 const TRIP_COLUMNS = [
-  { key: "device", label: "Device" },
-  { key: "session", label: "Recording", render: (trip) => h("span", { class: "fleet-name" }, trip.session) },
+  { key: "device", label: "Device", render: (row) => named(row.device) },
+  { key: "session", label: "Recording", render: (trip) => named(trip.session) },
   { key: "last_upload", label: "Last upload", render: (trip) => when(trip.last_upload) },
   { key: "status", label: "State", render: (trip) => badge(...TRIP_STATES[trip.status]) },
   { key: "distance_m", label: "Distance", unit: "km", render: (trip) => number(trip.distance_m && trip.distance_m / 1000, "", 1) },
@@ -25,7 +26,7 @@ const TRIP_COLUMNS = [
   { label: "Remarks", render: remarks },
 ];
 const REFUSAL_COLUMNS = [
-  { key: "device", label: "Device" },
+  { key: "device", label: "Device", render: (row) => named(row.device) },
   { key: "received_at", label: "Received", render: (letter) => when(letter.received_at) },
   { key: "reason", label: "Reason" },
 ];
@@ -66,7 +67,7 @@ export function devicesView(addresses, refresh, signal) {
   const devices = liveTable({
     label: "Devices",
     columns: [
-      { key: "name", label: "Device", render: (device) => h("span", { class: "fleet-name" }, device.name) },
+      { key: "name", label: "Device", render: (device) => named(device.name) },
       { key: "last_upload", label: "Last upload", render: (device) => (device.last_upload ? when(device.last_upload) : "None yet") },
       { key: "messages", label: "Messages" },
       { key: "trips", label: "Trips" },

@@ -3,9 +3,6 @@ import { all, send } from "../api.js";
 import { announce, button, field, h, warnings } from "../dom.js";
 import { APPS, HOST, reach } from "./fleet-apps.js";
 
-const NAME = /^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$/;
-const NAME_RULE = "up to 64 letters (a to z), digits and . _ @ -, starting with a letter or a digit";
-
 // Over plain HTTP, as in a trial on one's own Wi-Fi, a browser has no `navigator.clipboard`.
 async function copy(code, label) {
   try {
@@ -52,11 +49,11 @@ function settingsCard(name, token, addresses, onDone) {
 }
 
 export function tokenForm(addresses, onChange, signal) {
-  const input = h("input", { autocomplete: "off", autocapitalize: "none", spellcheck: "false", placeholder: "bus-12" });
+  const input = h("input", { autocomplete: "off", autocapitalize: "none", spellcheck: "false", placeholder: "Bus 12" });
   const submit = button("Make token", () => make(input.value.trim()), { primary: true, type: "submit" });
   const cards = new Map(), shelf = h("div");
   const form = h("form", { class: "card" }, h("h2", {}, "Add a device"),
-    field("Device name", input, `Use ${NAME_RULE}.`), h("div", { class: "actions" }, submit));
+    field("Device name", input, "As you call the vehicle, in up to 64 characters."), h("div", { class: "actions" }, submit));
 
   function forget(name) {
     cards.get(name)?.remove();
@@ -64,12 +61,14 @@ export function tokenForm(addresses, onChange, signal) {
   }
 
   async function make(name) {
-    if (!name) throw new Error("Give the device a name, such as bus-12.");
-    if (!NAME.test(name)) throw new Error(`“${name}” cannot name a device, because the name is part of its address. Use ${NAME_RULE}.`);
+    if (!name) throw new Error("Give the device a name, such as Bus 12.");
     if ((await all("tokens", {}, signal)).some((held) => held.name === name)) {
       throw new Error(`“${name}” already has a token. Choose another name, or revoke that token first.`);
     }
-    const { token } = await send("POST", "tokens", { name, role: "device" });
+    const { token } = await send("POST", "tokens", { name, role: "device" }).catch((error) => {
+      error.message = error.message.replace(/^body name: (.)/, (_, first) => `“${name}” cannot name a device. ${first.toUpperCase()}`);
+      throw error;
+    });
     forget(name);
     cards.set(name, settingsCard(name, token, addresses, () => { forget(name); input.focus(); }));
     shelf.prepend(cards.get(name));

@@ -4,7 +4,7 @@ import { button, h, heading } from "../dom.js";
 import { devicesView } from "./fleet-devices.js";
 import { findingsView } from "./fleet-findings.js";
 
-const REFRESH_MS = 4000;
+const REFRESH_MS = 2000;
 const NEWEST_TRIPS = 20, NEWEST_REFUSALS = 5;
 
 async function fleetState(isAdmin, signal) {
