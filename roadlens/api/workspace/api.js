@@ -25,7 +25,9 @@ function refusal(status, body, token) {
   let error = { message: `The service answered with status ${status}.` };
   try { error = JSON.parse(body).error ?? error; } catch { /* a proxy's own page */ }
   if (status === 401 && token === session.token()) session.onRefused();
-  return Object.assign(new Error(error.message), { status, code: error.code });
+  // Where in the request the fault lay means nothing to the reader of a page.
+  const message = error.message.replace(/^(?:query|body): (.)/, (_, first) => first.toUpperCase());
+  return Object.assign(new Error(message), { status, code: error.code });
 }
 
 async function request(method, url, { json, signal, token = session.token() }) {

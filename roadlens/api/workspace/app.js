@@ -63,7 +63,7 @@ function showFailure(main, error) {
   main.replaceChildren();
   heading(main, missing ? "Not found" : "This page could not be shown");
   const home = h("a", { href: "#/", class: "button" }, "Go to the home page");
-  main.append(failure(error, button("Try again", error.retry ?? show, { primary: !missing }), home));
+  main.append(failure(error, !missing && button("Try again", error.retry ?? show, { primary: true }), home));
 }
 
 // A link's token is in the fragment, which no server sees. It leaves the address bar at once.

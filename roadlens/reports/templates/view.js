@@ -173,7 +173,7 @@ class PlanView {
     pen.fillStyle = "#ffffffd0";
     pen.fillRect(6, y - 9, end + 48, 18);
     strokeLine(pen, INK, 1.2, [12, y - 4], [12, y + 2], [end, y + 2], [end, y - 4]);
-    write(pen, `${grouped(metres)} m`, end + 6, y, "left", INK);
+    write(pen, metres < 5000 ? `${grouped(metres)} m` : `${grouped(metres / 1000)} km`, end + 6, y, "left", INK);
     if (!this.turn) return;
     pen.save();
     pen.translate(this.width - 24, this.height - 24);

@@ -19,7 +19,7 @@ const STATES = {
 
 const link = (part, id) => `#/${part}/${encodeURIComponent(id)}`;
 const instant = (iso) => Date.parse(iso) || 0;
-const jobName = (job) => KINDS[job.kind] ?? `Job: ${job.kind}`;
+const jobName = (job) => job.request?.study?.name ?? KINDS[job.kind] ?? `Job: ${job.kind}`;
 
 async function load(signal) {
   const first = async (path, query) => (await get(path, { ...query, limit: NEWEST }, signal)).items;
@@ -49,7 +49,7 @@ async function load(signal) {
 function recentRows({ work, jobs }) {
   const owned = new Set(work.flatMap((item) => item.jobs.map((job) => job.id)));
   const loose = jobs.filter((job) => !owned.has(job.id) && !unfinished(job) && (job.state !== "succeeded" || !KINDS[job.kind]));
-  const rows = [...work, ...loose.map((job) => ({ name: jobName(job), kind: "Job", jobs: [job] }))];
+  const rows = [...work, ...loose.map((job) => ({ name: jobName(job), kind: "Job", jobs: [job], ...job.kind === "study" && { kind: "Ranking", href: link("rankings", job.id) } }))];
   const time = ({ jobs: [job], changedAt }) => Math.max(...[job?.created_at, job?.finished_at, changedAt].map(instant));
   return rows.map((row) => ({ ...row, time: time(row) })).sort((one, other) => other.time - one.time).slice(0, RECENT);
 }
@@ -81,7 +81,7 @@ export default async function (main, params, signal) {
   const history = h("section", { class: "recent" }, h("h2", {}, "Recent work"), recent.element);
   const offer = empty(
     "Start with the demo study",
-    "It makes synthetic traffic, video and phone recordings, finds the near misses and ranks the sites. That takes a few minutes.",
+    "It makes synthetic traffic, video and phone recordings, finds the near misses and ranks the sites. That takes a minute or two.",
     button("Run the demo study", async () => { watch(await send("POST", "jobs", { kind: "demo" })); await refresh(); }, { primary: true }),
     h("a", { href: "#/surveys", class: "button" }, "Set up your own survey"));
 

@@ -56,10 +56,11 @@ function drawLayers(map, frame, overview, names, withSites) {
     describe: ({ group }) => `${capital(group.type)} conflict, ${group.severity ?? "of unknown severity"}\n${group.site}`,
   });
   if (withSites) {
+    const ranked = sites.some((site) => site.rank);
     map.setLayer("sites", {
       items: sites, position: placeOf, shape: "ring", size: 22, colour: siteColour, describe: describeSite,
-      // Names would cover the neighbours.
-      label: (site) => site.rank && `Rank ${site.rank}`,
+      // Among ranked sites, names would cover the neighbours.
+      label: (site) => (ranked ? site.rank && `Rank ${site.rank}` : site.site),
     });
   }
   map.legend([
@@ -98,7 +99,7 @@ export function rankingMap({ onSite, onConflict }) {
     chooser.replaceChildren(...[...frames].map(([key, names]) => h("option", { value: key }, title(key, names))));
     choice.hidden = frames.size < 2;
     element.hidden = !frames.size;
-    if (frames.size) open([frame, EARTH, ...frames.keys()].find((key) => frames.has(key)));
+    if (frames.size) open([frame, ...frames.get(EARTH)?.includes(overview.sites[0].site) ? [EARTH] : [], ...frames.keys()].find((key) => frames.has(key)));
   }
 
   function goTo(site) {

@@ -2,7 +2,9 @@
 import { h, number } from "../dom.js";
 import { table } from "../table.js";
 
-export const span = (low, high) => ((low ?? null) === null ? "–" : low === high ? number(low) : `${number(low)} to ${number(high)}`);
+// Beside a large upper end, three figures of a tiny lower one would be noise.
+const lower = (low, high) => (high >= 1 && low > 0 && low < 0.1 ? number(low, "", 2) : number(low));
+export const span = (low, high) => ((low ?? null) === null ? "–" : low === high ? number(low) : `${lower(low, high)} to ${number(high)}`);
 
 // An estimate, with its interval beneath it.
 const estimate = (key, low, high) => (row) =>

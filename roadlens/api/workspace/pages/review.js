@@ -1,14 +1,14 @@
 // Review of a survey: its video and tracks, the corrections, and the verdicts on its conflicts.
 import { get, send } from "../api.js";
-import { announce, button, empty, failure, h, heading, keyFigures, number, warnings } from "../dom.js";
-import { pause, unfinished } from "../jobs.js";
+import { announce, busy, button, empty, failure, h, heading, keyFigures, number, warnings } from "../dom.js";
+import { pause, stageOf, unfinished } from "../jobs.js";
 import { conflictPanel } from "./review-conflicts.js";
 import { countsPanel, describe, historyPanel, isVerdict } from "./review-history.js";
 import { player } from "./review-player.js";
 import { rankingPanel, renewing } from "./review-rankings.js";
 import { trackPanel } from "./review-tracks.js";
 
-const POLL_MS = { measuring: 1000, idle: 15000 }; // others may be reviewing too
+const POLL_MS = { measuring: 500, idle: 15000 }; // others may be reviewing too
 const measuring = (state) => Boolean(state.job) && unfinished(state.job);
 
 export default async function (main, params, signal) {
@@ -21,7 +21,7 @@ export default async function (main, params, signal) {
   const back = h("a", { class: "button primary", href: `#/${path}` }, "Go to the survey");
   const wait = async () => {
     if (state.result) return start(body, path, state, signal);
-    if (measuring(state)) body.replaceChildren(empty("The video is being tracked", "The review opens here when that is done.", progress(state.job)));
+    if (measuring(state)) body.replaceChildren(empty("The video is being tracked", "The review opens here when that is done.", busy(stageOf(state.job)), progress(state.job)));
     else if (state.job?.error) body.replaceChildren(failure(new Error(state.job.error)), back);
     else body.replaceChildren(empty("Nothing to review yet", "Start the survey's job first. Its tracks and conflicts can then be checked here.", back));
     if (!measuring(state)) return;
