@@ -1,10 +1,24 @@
 """Using the workspace in a browser, as tests and benchmarks do."""
 
 import os
+import re
 from contextlib import contextmanager
 from pathlib import Path
 
+PATIENCE_MS = 120_000  # only a test that fails waits this long
 _SETTLED = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+# Each new window would prepare its address bar as a web page, which costs more than most tests.
+_UNUSED = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI"
+
+
+def lean_chromium(playwright, program):
+    """Chromium heeds only the last list of disabled features, so Playwright's is looked up."""
+    with playwright.chromium.launch(executable_path=program) as first:
+        command = first.new_browser_cdp_session().send("SystemInfo.getInfo")["commandLine"]
+    disabled = ",".join([*re.findall(r"--disable-features=(\S+)", command), _UNUSED])
+    return playwright.chromium.launch(
+        executable_path=program, args=[f"--disable-features={disabled}"]
+    )
 
 
 @contextmanager
@@ -15,6 +29,7 @@ def watched_page(browser, *hosts, **options):
     """
     options = {"viewport": {"width": 1280, "height": 900}, "timezone_id": "UTC"} | options
     context = browser.new_context(base_url=hosts[0], **options)
+    context.set_default_timeout(PATIENCE_MS)
     allowed, faults = ("data:", "blob:", *(f"{host}/" for host in hosts)), []
     context.on("request", lambda asked: asked.url.startswith(allowed) or faults.append(asked.url))
     context.on("weberror", lambda fault: faults.append(f"{fault.error}\n{fault.error.stack}"))

@@ -13,6 +13,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
+
 ROADLENS = Path(sys.executable).with_name("roadlens")
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "mosquitto"
@@ -172,6 +174,7 @@ class Service:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
+                start_new_session=True,  # or other tests starve its parts of low priority
             )
         announced = re.search(r"http://127\.0\.0\.1:(\d+)", self.process.stdout.readline())
         assert announced, self.log()
@@ -198,6 +201,18 @@ class Service:
         """The process id of each part that is up."""
         parts = self.client.get("/v1/service").json()["parts"]
         return {part["name"]: part["pid"] for part in parts if part["up"]}
+
+    @contextmanager
+    def holding_jobs(self):
+        """No job ends meanwhile, unless it is the worker's first, which is slow to start."""
+        held = psutil.Process(wait_until(lambda: self.parts().get("worker"))).children()
+        for launcher in held:
+            launcher.suspend()
+        try:
+            yield
+        finally:
+            for launcher in held:
+                launcher.resume()
 
     def log(self):
         return self._log.read_text()

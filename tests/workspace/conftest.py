@@ -1,7 +1,10 @@
 import pytest
+from playwright.sync_api import expect
 
-from tests.browsing import sign_in, take_shots, watched_page
+from tests.browsing import PATIENCE_MS, sign_in, take_shots, watched_page
 from tests.servers import running_service
+
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="session")

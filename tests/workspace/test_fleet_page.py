@@ -16,7 +16,8 @@ from tests.servers import wait_until
 expect = pytest.importorskip("playwright.sync_api").expect
 
 ODD = '=1+1 <b>"x"</b>'
-PATIENT = {"timeout": 90_000}
+BUS = '=Müller <b>"1+1"</b> %2F'
+IN_URL = "%3DM%C3%BCller%20%3Cb%3E%221%2B1%22%3C%2Fb%3E%20%252F"
 
 
 def press(page, name):
@@ -53,13 +54,14 @@ def test_a_phone_is_set_up_and_its_drive_is_mapped(workspace, service, shots):
         expect(page.get_by_text("No trips yet")).to_be_visible()
     shots(page, "fleet-empty")
     press(page, "Add a device")
-    page.keyboard.type(ODD + "\n")
-    expect(page.get_by_role("alert").filter(has_text=f"“{ODD}” cannot name")).to_be_visible()
+    page.expected_errors.append("422")
+    page.keyboard.type("_bus\n")
+    expect(page.get_by_role("alert").filter(has_text="a device. Begin with")).to_be_visible()
     shots(page, "fleet-name-refused")
-    page.get_by_label("Device name").fill("bus-12")
+    page.get_by_label("Device name").fill(BUS)
     page.keyboard.press("Enter")
     expect(page.get_by_text("A phone cannot reach this service")).to_be_visible()
-    expect(rows(page, "Devices").filter(has_text="bus-12")).to_contain_text("None yet")
+    expect(rows(page, "Devices").filter(has_text=BUS)).to_contain_text("None yet")
     shots(page, "fleet-token")
 
     # Each app's settings are used just as the page gives them.
@@ -68,7 +70,7 @@ def test_a_phone_is_set_up_and_its_drive_is_mapped(workspace, service, shots):
     pushing = settings_of(page, "Sensor Logger, by HTTP")
     press(page, "Copy Token")
     assert page.evaluate("navigator.clipboard.readText()") == pushing["Token"]
-    assert pushing["Push URL"] == f"{service.url}/v1/devices/bus-12/uploads"
+    assert pushing["Push URL"] == f"{service.url}/v1/devices/{IN_URL}/uploads"
     first, *rest = (json.dumps(json.loads(body) | {"sessionId": ODD}) for body in bodies(0))
     with httpx.Client(trust_env=False) as client:
         headers = {"Authorization": pushing["Authorization header"]}
@@ -86,18 +88,18 @@ def test_a_phone_is_set_up_and_its_drive_is_mapped(workspace, service, shots):
     press(page, "Done, hide the token")
     assert pushing["Token"] not in page.content()
 
-    bus = rows(page, "Devices").filter(has_text="bus-12")
-    expect(bus.locator("td").nth(2)).to_have_text(str(len(rest) + 2), **PATIENT)
+    bus = rows(page, "Devices").filter(has_text=BUS)
+    expect(bus.locator("td").nth(2)).to_have_text(str(len(rest) + 2))
     expect(bus).to_contain_text("UTC")
-    expect(rows(page, "Trips").filter(has_text=ODD)).to_contain_text("Analysed", **PATIENT)
+    expect(rows(page, "Trips").filter(has_text=ODD)).to_contain_text("Analysed")
     assert page.locator("main b").count() == 0
     trips = csv.DictReader(saved(page, "Download trips (CSV)").splitlines())
-    assert f"'{ODD}" in [trip["session"] for trip in trips]
+    assert (f"'{BUS}", f"'{ODD}") in [(trip["device"], trip["session"]) for trip in trips]
     shots(page, "fleet-devices")
 
     press(page, "Map")
-    page.get_by_label("Device", exact=True).select_option("bus-12")
-    expect(rows(page, "Defects")).to_have_count(len(POTHOLES_M), **PATIENT)
+    page.get_by_label("Device", exact=True).select_option(BUS)
+    expect(rows(page, "Defects")).to_have_count(len(POTHOLES_M))
     details = page.get_by_role("region", name="Details")
     page.get_by_role("application").focus()
     page.keyboard.press("n")
@@ -109,6 +111,9 @@ def test_a_phone_is_set_up_and_its_drive_is_mapped(workspace, service, shots):
     features = json.loads(saved(page, "Download GeoJSON"))["features"]
     along_m = sorted((each["geometry"]["coordinates"][0] - 9.005) * 78_847 for each in features)
     assert along_m == pytest.approx(POTHOLES_M, abs=15)
+
+    (jolt, *_) = service.client.get("/v1/fleet/anomalies.geojson").json()["features"]
+    assert jolt["properties"]["device"] == BUS and page.locator("main b").count() == 0
 
     page.get_by_label("List", exact=True).select_option(label="Roughness")
     rows(page, "Roughness").first.click()
@@ -138,7 +143,7 @@ def test_a_phone_is_set_up_and_its_drive_is_mapped(workspace, service, shots):
     expect(page.get_by_text("3 defects")).to_be_visible()
 
     press(page, "Devices")
-    press(page, "Revoke bus-12")
+    press(page, f"Revoke {BUS}")
     press(page, "Revoke")
     expect(bus).to_contain_text("Revoked")
     assert service.client.get("/v1/me", headers=bearer(pushing["Token"])).status_code == 401

@@ -12,8 +12,6 @@ from tests.near_miss import near_miss_survey
 from tests.ranked_study import NAME, write_ranked_study
 from tests.servers import wait_until
 
-SLOW = {"timeout": 120_000}
-
 
 @pytest.fixture(scope="module")
 def town(service, tmp_path_factory):
@@ -30,8 +28,9 @@ def test_filters_rank_anew_and_stay_in_the_address(town, workspace, shots):
     page = workspace
     page.goto("/#/rankings")
     page.locator("a[href='#/rankings/town']").click()
-    expect(page.locator("h1")).to_have_text(NAME, **SLOW)
+    expect(page.locator("h1")).to_have_text(NAME)
     expect(cells(page, NAME).nth(4)).to_have_text("6")
+    expect(page.get_by_label("Show", exact=True)).to_have_value("")  # the map has the worst site
     assert not page.locator("main b").count()
     shots(page, "ranking-full")
     page.get_by_role("button", name="Conflicts", exact=True).dblclick()
@@ -62,7 +61,7 @@ def test_filters_rank_anew_and_stay_in_the_address(town, workspace, shots):
     page.get_by_role("link", name=NAME).click()
     expect(page.locator(".notice")).to_contain_text("until 2026-05-04 06:02 UTC")
     page.get_by_role("table", name="Worst conflicts").locator("tr", has_text="56.0").press("Enter")
-    expect(page.locator(".site-replay")).to_contain_text("follower 2 (54 km/h) was 1.00 s", **SLOW)
+    expect(page.locator(".site-replay")).to_contain_text("follower 2 (54 km/h) was 1.00 s")
     page.reload()
     expect(page.locator(".site-replay")).to_contain_text("follower 2")
     shots(page, "site-full")
@@ -74,7 +73,7 @@ def test_bad_filters_and_addresses_show_no_figures(town, workspace, shots):
     page = workspace
     page.expected_errors += ["422", "404"]
     page.goto("/#/rankings/town?from_s=50&to_s=20")
-    expect(page.get_by_role("alert")).to_contain_text("must begin before it ends", **SLOW)
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("^The period .* it ends"))
     expect(page.locator(".ranking-results")).to_be_hidden()
     shots(page, "ranking-failed")
     page.get_by_role("button", name="Clear filters").click()
@@ -100,10 +99,11 @@ def test_a_ranking_is_made_from_a_survey_and_renewed(workspace, service, shots, 
     expect(page.get_by_role("alert")).to_have_text("Tick at least one survey.")
     page.get_by_label("Market <i>square</i>").check()
     shots(page, "rankings-form")
-    page.get_by_role("button", name="Make the ranking").click()
-    expect(page.locator(".job")).to_be_visible()
-    shots(page, "ranking-busy")
-    expect(cells(page, "Market").nth(4)).to_have_text("1", **SLOW)
+    with service.holding_jobs():
+        page.get_by_role("button", name="Make the ranking").click()
+        expect(page.locator(".job")).to_be_visible()
+        shots(page, "ranking-busy")
+    expect(cells(page, "Market").nth(4)).to_have_text("1")
 
     # The car that has no part in the near miss: the same conflict in less travel.
     travel = cells(page, "Market").nth(5)
@@ -114,12 +114,13 @@ def test_a_ranking_is_made_from_a_survey_and_renewed(workspace, service, shots, 
     shots(page, "ranking-stale")
     ranking = page.url.partition("#")[2]
     page.goto("/#/rankings")
-    expect(page.locator(f"tr:has(a[href='#{ranking}'])")).to_contain_text("Out of date", **SLOW)
+    expect(page.locator(f"tr:has(a[href='#{ranking}'])")).to_contain_text("Out of date")
     page.go_back()
     page.get_by_role("link", name="Market").click()
-    expect(page.locator(".site .stale")).to_contain_text("Market <i>square</i>", **SLOW)
-    page.get_by_role("button", name="Renew the ranking").click()
-    expect(page.locator(".job")).to_be_visible()
-    expect(cells(page, "Market").nth(4)).to_have_text("1", **SLOW)
+    expect(page.locator(".site .stale")).to_contain_text("Market <i>square</i>")
+    with service.holding_jobs():
+        page.get_by_role("button", name="Renew the ranking").click()
+        expect(page.locator(".job")).to_be_visible()
+    expect(cells(page, "Market").nth(4)).to_have_text("1")
     assert 0 < float(travel.inner_text()) < 0.8 * before_km
     expect(page.locator(".stale")).to_have_count(0)

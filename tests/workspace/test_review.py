@@ -7,7 +7,6 @@ from tests.near_miss import near_miss_survey
 from tests.servers import wait_until
 
 NAME = '=1+1 <b>"x"</b>'
-SLOW = {"timeout": 240_000}
 
 
 def conflicts_ranked(client, job):
@@ -27,7 +26,7 @@ def split_merge_and_reclassify(page):
     """The picked track 1 is cut in two, joined again from the list, and made a van."""
     users = page.locator(".review-list tbody tr")
     page.keyboard.press("s")
-    expect(users).to_have_count(4, **SLOW)
+    expect(users).to_have_count(4)
     cells = [row.split("\t") for row in users.all_inner_texts()]
     first = next(at for at, row in enumerate(cells) if row[3] == "0:01.1 min")
     second = next(at for at, row in enumerate(cells) if row[2] == "0:01.2 min")
@@ -35,11 +34,11 @@ def split_merge_and_reclassify(page):
     page.keyboard.press("m")
     users.nth(second).press("Enter")
     page.keyboard.press("m")
-    expect(users).to_have_count(3, **SLOW)
+    expect(users).to_have_count(3)
     users.first.press("Enter")
     page.get_by_label("Kind").select_option("van")
     press(page, "Reclassify")
-    expect(page.locator(".review-counts th", has_text="Van")).to_be_visible(**SLOW)
+    expect(page.locator(".review-counts th", has_text="Van")).to_be_visible()
     users.first.press("Enter")
 
 
@@ -49,12 +48,13 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     page.goto(f"/#{survey.removeprefix('/v1')}/review")
     expect(page.get_by_text("Nothing to review yet")).to_be_visible()
     shots(page, "review-empty")
-    first_job = client.post(f"{survey}/runs").json()["id"]
-    page.reload()
-    expect(page.get_by_text("The video is being tracked")).to_be_visible()
-    shots(page, "review-busy")
+    with service.holding_jobs():
+        first_job = client.post(f"{survey}/runs").json()["id"]
+        page.reload()
+        expect(page.get_by_text("The video is being tracked")).to_be_visible()
+        shots(page, "review-busy")
     picture = page.locator(".review-picture canvas")
-    expect(picture).to_have_attribute("data-frame", "1", **SLOW)
+    expect(picture).to_have_attribute("data-frame", "1")
     expect(page.locator("h1")).to_have_text(f"Review of {NAME}")
     figures = page.locator(".key-figures dd")
     expect(figures).to_have_text(["3", "3", "1", "0"])
@@ -63,13 +63,13 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     assert conflicts_ranked(client, before) == 1
     page.reload()
     rankings = page.locator(".review-rankings .review-row")
-    expect(rankings).to_have_text([f"{NAME}Follows this review"], **SLOW)
-    expect(picture).to_have_attribute("data-frame", "1", **SLOW)
+    expect(rankings).to_have_text([f"{NAME}Follows this review"])
+    expect(picture).to_have_attribute("data-frame", "1")
 
     # The car that has no part in the conflict passes the line in frame 13.
     for _ in range(12):
         page.keyboard.press(".")
-    expect(picture).to_have_attribute("data-frame", "13", **SLOW)
+    expect(picture).to_have_attribute("data-frame", "13")
     box = picture.bounding_box()
     picture.click(position={"x": box["width"] * 188 / 384, "y": box["height"] * 98 / 216})
     expect(page.locator(".review-panel strong").last).to_have_text("Track 1, car")
@@ -91,7 +91,7 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     page.keyboard.press("u")
     expect(page.locator(".review-rejected")).to_be_visible()
     shots(page, "review-measuring")
-    expect(page.get_by_text("follow all corrections")).to_be_visible(**SLOW)
+    expect(page.get_by_text("follow all corrections")).to_be_visible()
     expect(figures).to_have_text(["2", "2", "0", "1"])
     me = client.get("/v1/me").json()["name"]
     expect(history).to_contain_text([f"Undone by {me}", "Applied", f"{NAME}Applied"])
@@ -108,7 +108,7 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     assert client.get(f"/v1/rankings/{before}").json()["changed"] == [NAME]
     expect(rankings).to_contain_text(["Out of date"])
     press(page, f"Renew {NAME}")
-    expect(rankings).to_have_text([f"{NAME}Follows this review"], **SLOW)
+    expect(rankings).to_have_text([f"{NAME}Follows this review"])
     after = rankings.get_by_role("link").get_attribute("href").rpartition("/")[2]
     assert conflicts_ranked(client, after) == 0
     assert not client.get(f"/v1/rankings/{after}").json()["out_of_date"]
@@ -126,8 +126,8 @@ def test_counts_and_the_ranking_follow_a_review(workspace, service, shots, tmp_p
     for row in (0, 1):
         page.locator(".review-list tbody tr").nth(row).press("Enter")
         page.keyboard.press("d")
-    held[0].continue_()
-    expect(history.filter(has_text="Delete")).to_have_count(3, **SLOW)
+    wait_until(lambda: page.wait_for_timeout(1) or held)[0].continue_()
+    expect(history.filter(has_text="Delete")).to_have_count(3)
 
     page.context.set_offline(True)
     page.expected_errors.append("ERR_INTERNET_DISCONNECTED")

@@ -9,7 +9,6 @@ from tests.job_service import zipped
 
 NAME = '=1+1 <b>"x"</b>'
 REMEDY = "=2+2 <i>'y'</i>"
-JOB_MS = 240_000
 
 
 def press(page, name):
@@ -23,7 +22,7 @@ def enter(page, label, value):
 
 
 def saved(page):
-    expect(page.locator(".scenario-saved")).to_have_text("Saved", timeout=60_000)
+    expect(page.locator(".scenario-saved")).to_have_text("Saved")
 
 
 def click_map(page, east, north):
@@ -40,20 +39,20 @@ def pick(page, text):
     page.get_by_label("Link or junction").select_option(label=text)
 
 
-def test_remedies_are_made_on_the_map_run_and_compared(workspace, shots, tmp_path):
+def test_remedies_are_made_on_the_map_run_and_compared(workspace, service, shots, tmp_path):
     page = workspace
     page.goto("/#/scenarios")
     page.get_by_label("Name").fill(NAME)
     shots(page, "scenarios-empty")
     press(page, "Start a crossroads")
-    expect(page.locator("h1")).to_have_text(NAME, timeout=60_000)
+    expect(page.locator("h1")).to_have_text(NAME)
     enter(page, "Length of a run (min)", 6)
     press(page, "Remove the flow north to south")
     saved(page)
     press(page, "Pick its ends on the map")
     click_map(page, 0, 1)
     click_map(page, 0, -1)
-    expect(page.get_by_label("north to south (veh/h)")).to_have_value("100", timeout=30_000)
+    expect(page.get_by_label("north to south (veh/h)")).to_have_value("100")
 
     press(page, "+ Add a remedy")
     enter(page, "Name of the remedy", REMEDY)
@@ -79,16 +78,17 @@ def test_remedies_are_made_on_the_map_run_and_compared(workspace, shots, tmp_pat
     page.get_by_label("Control").select_option("Roundabout")
     expect(page.get_by_label("Changes to the base")).to_contain_text("A roundabout in place of")
 
-    press(page, "Run")
-    page.locator(".job").wait_for(timeout=60_000)
-    shots(page, "scenario-busy")
+    with service.holding_jobs():
+        press(page, "Run")
+        page.locator(".job").wait_for()
+        shots(page, "scenario-busy")
     page.get_by_label("Most runs of each").fill("3")
     press(page, "Compare with the base")
-    page.get_by_role("button", name="Play").click(timeout=JOB_MS)
+    page.get_by_role("button", name="Play").click()
     expect(page.locator(".key-figures")).to_contain_text("km/h")
     press(page, "Pause")
     verdicts = page.get_by_role("table", name="Verdicts")
-    verdicts.wait_for(timeout=JOB_MS)
+    verdicts.wait_for()
     expect(verdicts.locator("td:first-child")).to_have_text(["Base", REMEDY, "Remedy 2"])
     expect(page.get_by_role("table", name="Differences").locator("tbody tr")).to_have_count(18)
     expect(page.get_by_text("Out of date.")).to_have_count(0)
@@ -130,12 +130,12 @@ def test_an_imported_network_is_edited_without_the_map(workspace, service, shots
     file = {"name": "town.zip", "mimeType": "application/zip", "buffer": zipped(tables)}
     page.get_by_label("Network file").set_input_files(file)
     press(page, "Import the network")
-    expect(page.get_by_role("alert")).to_contain_text("unit", timeout=60_000)
+    expect(page.get_by_role("alert")).to_contain_text("unit")
     shots(page, "scenarios-failed")
     page.get_by_label("GMNS lengths").select_option("m")
     page.get_by_label("GMNS speeds").select_option("km/h")
     press(page, "Import the network")
-    expect(page.locator("h1")).to_have_text("town", timeout=60_000)
+    expect(page.locator("h1")).to_have_text("town")
     expect(page.get_by_role("alert")).to_contain_text("no traffic yet")
     path = f"/v1/{page.url.partition('#/')[2]}"
 
@@ -149,7 +149,7 @@ def test_an_imported_network_is_edited_without_the_map(workspace, service, shots
     enter(page, "Lanes", 2)
     pick(page, "Junction 2 (<b>High</b> St)")
     page.get_by_label("Control").select_option("Side roads stop")
-    expect(page.get_by_label("From the south (link 42)")).to_have_value("stop", timeout=30_000)
+    expect(page.get_by_label("From the south (link 42)")).to_have_value("stop")
     enter(page, "4 to 3 (veh/h)", 250)
 
     # While the base lacks the flow that the remedy changes, an edit must not cost it the rest.
@@ -157,7 +157,7 @@ def test_an_imported_network_is_edited_without_the_map(workspace, service, shots
     saved(page)
     press(page, "Remove the flow 4 to 3")
     press(page, "Remedy 1")
-    expect(page.get_by_text("no longer fit the base")).to_be_visible(timeout=30_000)
+    expect(page.get_by_text("no longer fit the base")).to_be_visible()
     page.get_by_label("Control").select_option("All-way stop")
     expect(page.locator(".scenario-saved")).to_have_text("Not saved")
     (remedy,) = service.client.get(path).json()["remedies"]

@@ -9,13 +9,12 @@ from roadlens.workflows.video import run_video
 from tests.near_miss import CAMERA, LINE, film_near_miss, near_miss_survey
 
 NAME = '=1+1 <b>"x"</b>'
-SLOW = {"timeout": 240_000}
 
 
 def upload(page, clip):
     page.get_by_label("Video", exact=True).set_input_files(clip)
     page.get_by_role("button", name="Upload and set up").click()
-    expect(picture(page)).to_have_attribute("data-frame", "1", **SLOW)
+    expect(picture(page)).to_have_attribute("data-frame", "1")
     return f"/v1/surveys/{page.url.rpartition('/')[2]}"
 
 
@@ -35,19 +34,19 @@ def click_pixels(page, size, *pixels):
 
 
 def saved_site(page, client, survey):
-    expect(page.get_by_text("All changes saved")).to_be_visible(**SLOW)
+    expect(page.get_by_text("All changes saved")).to_be_visible()
     return client.get(survey).json()["site"]
 
 
 def figures(page):
     """The residual, the left-out error and the camera's height, in metres."""
-    expect(page.locator(".survey-fit:not([aria-busy]) canvas")).to_be_visible(**SLOW)
+    expect(page.locator(".survey-fit:not([aria-busy]) canvas")).to_be_visible()
     texts = page.locator(".survey-fit dd").all_inner_texts()
     return [float(text.removesuffix(" m")) for text in texts]
 
 
 def finished_job(page, client, survey):
-    expect(page.get_by_role("link", name="Review the tracks")).to_be_visible(**SLOW)
+    expect(page.get_by_role("link", name="Review the tracks")).to_be_visible()
     return f"/v1/jobs/{client.get(survey).json()['result_job']}/files"
 
 
@@ -66,7 +65,7 @@ def test_a_clicked_survey_gives_the_same_on_the_command_line(workspace, service,
     for k, (*pixel, x_m, y_m) in enumerate(points):
         click_pixels(page, CAMERA.size, pixel)
         page.keyboard.type(f"{x_m + 6 * (k == 2):.2f}\n{y_m:.2f}")
-    expect(page.locator(".survey-notes")).to_contain_text("Control point 3 contradicts", **SLOW)
+    expect(page.locator(".survey-notes")).to_contain_text("Control point 3 contradicts")
     expect(page.locator("tr:has(.badge-bad) input").first).to_have_value("3")
     shots(page, "survey-bad-point")
     page.get_by_label("x, east (m) of point 3").fill(f"{points[2, 2]:.2f}".replace(".", ","))
@@ -92,10 +91,11 @@ def test_a_clicked_survey_gives_the_same_on_the_command_line(workspace, service,
     np.testing.assert_allclose(drawn, [*points[:, :2], LINE[:2], LINE[2:], *loop], atol=0.6)
     assert (len(site["ignore"]), site["start"]) == (1, "2025-05-14T07:30:00+02:00")
 
-    press(page, "Start the job")
-    expect(page.locator(".job progress")).to_be_visible()
-    shots(page, "survey-busy")
-    page.reload()
+    with service.holding_jobs():
+        press(page, "Start the job")
+        expect(page.locator(".job progress")).to_be_visible()
+        shots(page, "survey-busy")
+        page.reload()
     files = finished_job(page, client, survey)
     expect(page.locator(".survey-result dd")).to_have_text(["3", "3", "1"])
     shots(page, "survey-full")
@@ -114,7 +114,7 @@ def test_a_clicked_survey_gives_the_same_on_the_command_line(workspace, service,
     page.get_by_label("Counting interval (s)").fill("60")
     page.evaluate("location.hash = '#/surveys'")
     row = page.locator(f"tr:has(a[href='#{survey[3:]}'])")
-    expect(row).to_contain_text(f"{NAME}Edited since", **SLOW)
+    expect(row).to_contain_text(f"{NAME}Edited since")
     shots(page, "surveys-full")
     page.go_back()
     expect(page.get_by_text("The set-up has changed since")).to_be_visible()
@@ -132,11 +132,11 @@ def test_keys_dragging_and_mishaps(workspace, service, shots, tmp_path):
     (tmp_path / "notes.mp4").write_text("not a video")
     page.get_by_label("Video", exact=True).set_input_files(tmp_path / "notes.mp4")
     press(page, "Upload and set up")
-    expect(page.locator(".failure")).to_contain_text("notes.mp4", **SLOW)
+    expect(page.locator(".failure")).to_contain_text("notes.mp4")
     shots(page, "surveys-failed")
     page.goto(f"/#{survey[3:]}")
     page.get_by_label("Frame", exact=True).fill("33")
-    expect(picture(page)).to_have_attribute("data-frame", "33", **SLOW)
+    expect(picture(page)).to_have_attribute("data-frame", "33")
 
     def keys(text):
         for key in text.split():
@@ -170,12 +170,12 @@ def test_keys_dragging_and_mishaps(workspace, service, shots, tmp_path):
     page.get_by_text("Load or paste control points").click()
     page.get_by_label("Or paste a table").fill("pixel_x,pixel_y,x,y\n1,2,3,4")
     press(page, "Load the points")
-    expect(page.locator("details .problem")).to_contain_text("pasted points.csv", **SLOW)
+    expect(page.locator("details .problem")).to_contain_text("pasted points.csv")
     page.get_by_label("Or paste a table").fill(
         CAMERA.control_points().to_csv(sep="\t", index=False) + "Total\t1\t2\t3"
     )
     press(page, "Load the points")
-    expect(page.locator("details .warnings")).to_contain_text("row of totals", **SLOW)
+    expect(page.locator("details .warnings")).to_contain_text("row of totals")
     expect(cell).to_have_count(0)
     assert figures(page)[0] == 0
 
@@ -195,12 +195,12 @@ def test_the_brest_junction(shared_data, workspace, service, shots):
     page.get_by_text("Load or paste control points").click()
     page.get_by_label("Control-point file").set_input_files(brest / "control_points.csv")
     press(page, "Load the points")
-    expect(page.get_by_label("Coordinates are given as")).to_have_value("degrees", **SLOW)
+    expect(page.get_by_label("Coordinates are given as")).to_have_value("degrees")
     # As stated with the data, for a plain homography.
     assert figures(page)[:2] == pytest.approx([0.53, 1.07], abs=0.01)
 
     press(page, "Swap the two coordinates")
-    expect(page.locator(".survey-notes")).to_contain_text("seem to be swapped", **SLOW)
+    expect(page.locator(".survey-notes")).to_contain_text("seem to be swapped")
     press(page, "Undo")
     latitude = page.get_by_label("Latitude (°) of point 4")
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
