@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from roadlens.vision.registration import Fit, View, displacement, rescaled
+from roadlens.vision.pose_fitting import Fit
+from roadlens.vision.registration import View, displacement, rescaled
 from roadlens.vision.scene import median_of
 from roadlens.vision.static_scene import (
     FEWEST_PATCHES,

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from roadlens.vision.registration import Fit, View, displacement, pyramid, rescaled
+from roadlens.vision.pose_fitting import Fit
+from roadlens.vision.registration import View, displacement, pyramid, rescaled
 from roadlens.vision.scene import median_of, median_picture
 from roadlens.vision.warping import covered, rectangle, warp_back
 
