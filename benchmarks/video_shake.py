@@ -1,6 +1,6 @@
 """Tracking and registration on labelled footage with synthetic camera shake.
 
-python -m benchmarks.video_shake [--keep FOLDER]
+python -m benchmarks.video_shake [--seeds N ...] [--keep FOLDER]
 """
 
 import argparse
@@ -21,6 +21,13 @@ HIGHWAY = DATA / "video/cdnet-highway"
 SIZE = (320, 240)
 WHOLE = (0, 0, 320)  # left, top and width of the part of the source that is filmed
 NEAR_FIELD = (70, 125, 136)
+RIGHT_LANE = (140, 110, 150)  # the other lane's vehicles only graze its edge
+CASES = {  # crop, exposure, and whether a clock is burned in
+    "shaken": (WHOLE, 0.4, False),
+    "close": (NEAR_FIELD, 0.6, True),
+    "close-right": (RIGHT_LANE, 0.6, True),
+}
+SEEDS = (0, 1, 2, 3)
 
 
 def shake(rng, crop, shift_px=10.0, turn_deg=1.0):
@@ -48,6 +55,8 @@ def film_shaking(source, path, crop, *, exposure, clock, seed=0):
     centre = [crop[0] + crop[2] / 2, crop[1] + crop[2] * 3 / 8, 1]
     with av.open(str(path), "w") as container:
         options = {"preset": "veryfast", "crf": "20", "threads": "1"}
+        # Left to itself, x264 encodes the same frames differently on each run where it has AVX-512.
+        options["x264-params"] = "cpu-independent=1"
         stream = container.add_stream("libx264", 30, options, width=SIZE[0], height=SIZE[1])
         for frame in open_video(source).frames():
             pose = shake(rng, crop)
@@ -73,11 +82,11 @@ def moved_boxes(boxes, poses):
     return np.hstack([near, far - near]), (far - near).prod(axis=1) / sizes.prod(axis=1)
 
 
-def write_sequence(folder, crop, *, exposure, clock):
+def write_sequence(folder, crop, *, exposure, clock, seed=0):
     """A shaken copy of the highway clip with its labels, as the scorer reads them."""
     (folder / "gt").mkdir(parents=True, exist_ok=True)
     poses = film_shaking(
-        HIGHWAY / "video.mp4", folder / "video.mp4", crop, exposure=exposure, clock=clock
+        HIGHWAY / "video.mp4", folder / "video.mp4", crop, exposure=exposure, clock=clock, seed=seed
     )
     labels = np.loadtxt(HIGHWAY / "gt/gt.txt", delimiter=",")
     # The scorer's ignore regions are fixed, so the moving ones become ignored boxes.
@@ -124,19 +133,33 @@ def registration(clip, poses):
 
 def tracking(folder):
     write_mot_tracks(survey_video(folder / "video.mp4").filmed_boxes, folder / "tracks.txt")
-    scores = scorer("tracks")["score"](folder, folder / "tracks.txt")
-    return f"MOTA {scores['mota']:.3f}, IDF1 {scores['idf1']:.3f}, {scores['switches']} switches"
+    return scorer("tracks")["score"](folder, folder / "tracks.txt")
+
+
+def measure(name, seed, folder):
+    """Print the scores of one shaken copy, and give its MOTA."""
+    crop, exposure, clock = CASES[name]
+    poses = write_sequence(folder, crop, exposure=exposure, clock=clock, seed=seed)
+    scores = tracking(folder)
+    print(
+        f"{name}, seed {seed}: MOTA {scores['mota']:.3f}, IDF1 {scores['idf1']:.3f}, "
+        f"{scores['switches']} switches"
+        + (f"; {registration(folder / 'video.mp4', poses)}" if seed == 0 else ""),
+        flush=True,
+    )
+    return scores["mota"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
     parser.add_argument("--keep", type=Path, help="write the sequences to this folder")
-    keep = parser.parse_args().keep
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        for name, crop, exposure in [("shaken", WHOLE, 0.4), ("close", NEAR_FIELD, 0.6)]:
-            folder = (keep or Path(temporary)) / name
-            poses = write_sequence(folder, crop, exposure=exposure, clock=name == "close")
-            print(f"{name}: {tracking(folder)}; {registration(folder / 'video.mp4', poses)}")
+        root = options.keep or Path(temporary)
+        for name in CASES:
+            motas = [measure(name, seed, root / f"{name}-{seed}") for seed in options.seeds]
+            print(f"{name}: mean MOTA {np.mean(motas):.3f}, least {min(motas):.3f}")
 
 
 if __name__ == "__main__":
