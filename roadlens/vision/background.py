@@ -10,6 +10,7 @@ from roadlens.vision.patches import View
 from roadlens.vision.scene import empty_scene, median_picture
 
 SHADOW, FAINT, STRONG = 1, 2, 3  # classes of pixel; 0 is background
+UNLIT = 4  # added to the last two where they are black: hard shadow, tyres or dark paint
 
 _LEAST_CONTRAST = 12.0  # grey levels; compression noise stays below this
 _NOISE_FACTOR = 4.0  # times a pixel's own mean deviation, which is large in foliage
@@ -51,9 +52,10 @@ class Background:
         image = _gained(view.image, self._gain)
         smear = _SMEAR_SHAKEN if view.shaken else _SMEAR
         limit = cv2.addWeighted(self._limit, 1, self._relief, smear, 0)
-        change = _largest_channel(cv2.absdiff(image, self.image))
-        classes = cv2.compare(change, limit, cv2.CMP_GT) & view.watched
-        _classify(image, self.image, change, limit, 255 * self._gain.min(), classes)
+        change, classes = np.empty_like(limit), np.empty_like(limit)
+        flat = [each.ravel() for each in (image, self.image, change, limit, classes)]
+        _compare(*flat, view.watched.ravel())
+        _classify(*flat, np.flatnonzero(classes.view(bool)), 255 * self._gain.min())
         if learn:
             self._turn = turn = (self._turn + 1) % _TURNS
             elapsed_s = max(view.time_s - self._learnt_s[turn], 0.0)
@@ -130,30 +132,51 @@ def _edge_strength(image: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _compare(
+    image: np.ndarray,
+    scene: np.ndarray,
+    change: np.ndarray,
+    limit: np.ndarray,
+    marks: np.ndarray,
+    watched: np.ndarray,
+) -> None:
+    """Note each pixel's largest change of colour, and mark those over the limit.
+
+    The arrays are flat and the loop has no branch, so that it runs on many pixels at once.
+    """
+    for i in range(len(change)):
+        most = np.uint8(0)
+        for k in range(3):
+            new, old = image[3 * i + k], scene[3 * i + k]
+            most = max(most, np.uint8(max(new, old) - min(new, old)))
+        change[i] = most
+        marks[i] = (most > limit[i]) & (watched[i] > 0)
+
+
+@kernel
 def _classify(
     image: np.ndarray,
     scene: np.ndarray,
     change: np.ndarray,
     limit: np.ndarray,
-    white: float,
     classes: np.ndarray,
+    marked: np.ndarray,
+    white: float,
 ) -> None:
-    """Replace each mark in `classes` by its class. `white` is where the sensor saturates."""
-    for y in range(image.shape[0]):
-        for x in range(image.shape[1]):
-            if classes[y, x] == 0:
-                continue
-            b0, g0, r0 = float(scene[y, x, 0]), float(scene[y, x, 1]), float(scene[y, x, 2])
-            b, g, r = float(image[y, x, 0]), float(image[y, x, 1]), float(image[y, x, 2])
-            # A shadow dims the scene and leaves its hue nearly as it was.
-            dimming = (b + g + r) / (b0 + g0 + r0 + 1)
-            tint = max(abs(b - dimming * b0), abs(g - dimming * g0), abs(r - dimming * r0))
-            if dimming < 1 and min(b, g, r) > 0.94 * white:
-                classes[y, x] = 0
-            elif _DARKEST_SHADOW < dimming < 1 and tint < 10:
-                classes[y, x] = SHADOW
-            else:
-                classes[y, x] = STRONG if change[y, x] > 2.0 * limit[y, x] else FAINT
+    """Give each `marked` pixel its class. `white` is where the sensor saturates."""
+    for i in marked:
+        b0, g0, r0 = float(scene[3 * i]), float(scene[3 * i + 1]), float(scene[3 * i + 2])
+        b, g, r = float(image[3 * i]), float(image[3 * i + 1]), float(image[3 * i + 2])
+        # A shadow dims the scene and leaves its hue nearly as it was.
+        dimming = (b + g + r) / (b0 + g0 + r0 + 1)
+        tint = max(abs(b - dimming * b0), abs(g - dimming * g0), abs(r - dimming * r0))
+        shaded = dimming < 1 and tint < 10
+        if dimming < 1 and min(b, g, r) > 0.94 * white:
+            classes[i] = 0
+        elif shaded and dimming > _DARKEST_SHADOW:
+            classes[i] = SHADOW
+        else:
+            classes[i] = (STRONG if change[i] > 2.0 * limit[i] else FAINT) + UNLIT * shaded
 
 
 @kernel
@@ -171,24 +194,24 @@ def _learn(
     covered_s: np.ndarray,
 ) -> None:
     usual_rate = np.float32(min(elapsed_s / _ADAPTATION_S, 1.0))
+    width = image.shape[1]
+    rates = np.empty(3 * width, np.float32)
+    # Three plain passes over a row run on many pixels at once; one with branches does not.
     for y in range(first_row, image.shape[0], _TURNS):
-        for x in range(image.shape[1]):
-            rate = usual_rate
-            if classes[y, x]:
-                covered_s[y, x] += elapsed_s
-                if covered_s[y, x] < _PARKED_S:
-                    continue
-                rate = np.float32(1)
-            elif watched[y, x]:
-                deviation[y, x] += rate * (np.float32(change[y, x]) - deviation[y, x])
-                limit[y, x] = np.uint8(
-                    min(max(_LEAST_CONTRAST, _NOISE_FACTOR * deviation[y, x]), 80)
-                )
-            else:
-                continue
-            covered_s[y, x] = 0
-            for channel in range(3):
-                old = colour[y, x, channel]
-                new = old + rate * (np.float32(image[y, x, channel]) - old)
-                colour[y, x, channel] = new
-                scene[y, x, channel] = np.uint8(np.int32(new + np.float32(0.5)))
+        for x in range(width):
+            covered, free = classes[y, x] > 0, (classes[y, x] == 0) & (watched[y, x] > 0)
+            stood_s = np.float32(covered_s[y, x] + elapsed_s * covered)
+            parked = covered & (stood_s >= _PARKED_S)
+            covered_s[y, x] = np.float32(0) if free | parked else stood_s
+            rate = usual_rate * np.float32(free)
+            rates[3 * x] = rates[3 * x + 1] = rates[3 * x + 2] = rate + np.float32(parked)
+        for x in range(width):
+            free = (classes[y, x] == 0) & (watched[y, x] > 0)
+            rate = usual_rate * np.float32(free)
+            noise = deviation[y, x] + rate * (np.float32(change[y, x]) - deviation[y, x])
+            deviation[y, x] = noise
+            limit[y, x] = np.int32(min(max(_LEAST_CONTRAST, _NOISE_FACTOR * noise), 80.0))
+        seen, mean, shown = image[y].ravel(), colour[y].ravel(), scene[y].ravel()
+        for i in range(3 * width):
+            mean[i] += rates[i] * (np.float32(seen[i]) - mean[i])
+            shown[i] = np.int32(mean[i] + np.float32(0.5))

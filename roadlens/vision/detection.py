@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from roadlens.core.compiled import inner_kernel, kernel
-from roadlens.vision.background import FAINT, STRONG, Background
+from roadlens.vision.background import FAINT, STRONG, UNLIT, Background
+from roadlens.vision.blind_spots import bridge_blind_spots
 from roadlens.vision.patches import Patches, View, outlines_in
 from roadlens.vision.silhouettes import DIRECTIONS, SIDES, area_of, gap_between, silhouettes_of
 
@@ -32,11 +33,19 @@ class BackgroundDetector:
         """An outline for each moving thing; soft shadows are left out."""
         classes = self._background.classify(view)
         patches, areas = outlines_in(classes)
+        ghosts = np.zeros(0, int)
         if view.time_s - self._checked_s >= _GHOST_CHECK_S:
             self._checked_s = view.time_s
-            areas[self._background.absorb_ghosts(view.image, patches)] = np.inf
-        solid = classes & FAINT
-        return Patches(_bodies(classes, patches, areas, *outlines_in(solid)), solid)
+            ghosts = self._background.absorb_ghosts(view.image, patches)
+        areas[ghosts] = np.inf
+        mask = solid = classes & FAINT
+        if view.seen is not None and patches:
+            for ghost in ghosts:
+                cv2.fillPoly(classes, [patches[ghost]], (0,))
+            bridge_blind_spots(classes, view.seen)
+            (patches, areas), solid = outlines_in(classes), classes & FAINT
+        bodies = _bodies(classes, patches, areas, *outlines_in(solid))
+        return Patches(bodies, mask, unlit=classes & UNLIT)
 
 
 def _bodies(
@@ -52,8 +61,8 @@ def _bodies(
     labels = np.zeros(classes.shape, np.uint16)
     for label, outline in enumerate(patches, 1):
         cv2.fillPoly(labels, [outline], (label,))
-    strong = np.zeros(len(patches) + 1)
-    _count_strong(classes, labels, strong)
+    strongest = np.flatnonzero(classes & STRONG == STRONG)
+    strong = np.bincount(labels.take(strongest), minlength=len(patches) + 1)
     order = np.argsort(-part_areas, kind="stable")
     parts = [parts[i] for i in order]
     homes = np.array([labels[part[0, 1], part[0, 0]] for part in parts], int) - 1
@@ -67,14 +76,6 @@ def _bodies(
         bodies.setdefault(hosts[i], []).append(parts[i])
     whole = [patches[i] for i in np.flatnonzero(real & dim)]
     return whole + [body[0] if len(body) == 1 else np.concatenate(body) for body in bodies.values()]
-
-
-@kernel
-def _count_strong(classes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> None:
-    for y in range(classes.shape[0]):
-        for x in range(classes.shape[1]):
-            if classes[y, x] == STRONG:
-                counts[labels[y, x]] += 1
 
 
 @kernel

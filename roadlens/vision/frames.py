@@ -1,6 +1,7 @@
 """Video frames, the size they are analysed at, and frames that only repeat the one before."""
 
 import math
+import statistics
 from array import array
 from collections import deque
 from collections.abc import Sequence
@@ -159,9 +160,7 @@ def _thinned(image: np.ndarray) -> np.ndarray:
     """Every n-th pixel of every n-th row, in grey."""
     stride = math.ceil(math.sqrt(image.shape[0] * image.shape[1] / _COMPARED_PIXELS) - 0.1) or 1
     grey = cv2.cvtColor(image[::stride], cv2.COLOR_BGR2GRAY)
-    if stride == 1:
-        return grey
-    return cv2.resize(grey, None, fx=1 / stride, fy=1, interpolation=cv2.INTER_NEAREST)
+    return np.ascontiguousarray(grey[:, ::stride])
 
 
 def _step_ratio(
@@ -189,5 +188,5 @@ def _step_ratio(
     straight = (-(back * on).sum(axis=1) > 0.9 * came * goes) & (np.minimum(came, goes) > 0.1)
     if straight.sum() < max(3, len(points) / 2):
         return math.nan
-    ratio = float(np.median(goes[straight] / came[straight]))
+    ratio = statistics.median((goes[straight] / came[straight]).tolist())
     return ratio if 0.2 < ratio < 5 else math.nan

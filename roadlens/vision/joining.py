@@ -24,12 +24,15 @@ def join_fragments(fragments: list[Fragment]) -> list[Fragment]:
     joined = []
     for i in sorted(set(range(len(tracks))) - taken):
         chain, colour, carried_px = [tracks[i]], fragments[i].colour, fragments[i].carried_px
+        lit_from_s = fragments[i].lit_s[0]
         while i in following:
             i = following[i]
             chain.append(tracks[i][tracks[i].time_s > chain[-1].time_s[-1]])
+            if lit_from_s == np.inf:
+                lit_from_s = max(fragments[i].lit_s[0], tracks[i].time_s[0])
             carried_px = max(carried_px, fragments[i].carried_px)
         whole = chain[0] if len(chain) == 1 else _one_after_another(chain)
-        joined.append(Fragment(whole, colour, carried_px))
+        joined.append(Fragment(whole, colour, carried_px, (lit_from_s, fragments[i].lit_s[1])))
     return joined
 
 

@@ -41,6 +41,8 @@ class Fragment:
     track: ImageTrack
     colour: np.ndarray
     carried_px: float = 0.0  # how far its features went, as the crow flies
+    # Before and after these times it lay at the picture's edge and showed nothing but shadow.
+    lit_s: tuple[float, float] = (-np.inf, np.inf)
 
 
 def centre_of(silhouette: np.ndarray) -> complex:
@@ -69,6 +71,7 @@ class OpenTrack:
         self.together_s = 0.0  # time for which it has lately moved as one with a neighbour
         self.colour = np.full(3, np.nan)
         self.votes = np.zeros(len(KINDS))
+        self._lit_s = -np.inf, np.inf
         self._rows = array("d")
         self._last_clear = -1
 
@@ -109,6 +112,16 @@ class OpenTrack:
         colour = colour_within(image, self.silhouette)
         self.colour = colour if np.isnan(self.colour[0]) else 0.7 * self.colour + 0.3 * colour
 
+    def note_light(self, time_s: float, *, only_shadow: bool) -> None:
+        """Keep the times of its first and last showing more than a shadow at the picture's edge."""
+        first_s, last_s = self._lit_s
+        if only_shadow and time_s == self.first_s:
+            self._lit_s = np.inf, last_s
+        elif only_shadow:
+            self._lit_s = first_s, min(last_s, time_s)
+        else:
+            self._lit_s = min(first_s, time_s), np.inf
+
     def rewrite(self, times_s: np.ndarray, silhouettes: np.ndarray) -> None:
         """Replace the latest rows by those of one of the vehicles that the track really held."""
         kept = int(np.searchsorted(self._table()[:, 0], times_s[0]))
@@ -142,7 +155,7 @@ class OpenTrack:
         rows[:, 2:] += np.maximum(1 - np.tile(rows[:, 2:6] + rows[:, 6:], 2) / 2, 0)
         kind = KINDS[self.votes.argmax()] if self.votes.any() else None
         track = ImageTrack(rows[:, 0].copy(), rows[:, 2:].astype(np.float32), rows[:, 1] > 0, kind)
-        return Fragment(track, self.colour, abs(self._carried))
+        return Fragment(track, self.colour, abs(self._carried), self._lit_s)
 
     def _table(self) -> np.ndarray:
         return np.frombuffer(self._rows).reshape(-1, _ROW)

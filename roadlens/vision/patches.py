@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 _LEAST_AREA_PX = 24
+_ALL_SHADOW = 0.85
 _SPECK = np.ones((2, 2), np.uint8)
 _CRACK = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
 
@@ -16,11 +17,23 @@ class Patches:
     """Outlines as pixels (n, 2), and a mask of where the road users' features may be sought.
 
     `kinds` is given by a detector that finds each road user singly; -1 is an unknown kind.
+    `unlit` is non-zero in the part of the mask that may be nothing but hard shadow.
     """
 
     outlines: list[np.ndarray]
     mask: np.ndarray
     kinds: np.ndarray | None = None
+    unlit: np.ndarray | None = None
+
+    def only_shadow(self, box: np.ndarray) -> bool:
+        """Whether nearly all that is found within a box may be shadow."""
+        if self.unlit is None:
+            return False
+        left, top, right, bottom = np.ceil(box).clip(0).astype(int).tolist()
+        found, unlit = (
+            np.count_nonzero(mask[top:bottom, left:right]) for mask in (self.mask, self.unlit)
+        )
+        return bool(unlit >= _ALL_SHADOW * found)
 
 
 @dataclass(frozen=True)
@@ -31,7 +44,11 @@ class View:
     image: np.ndarray
     grey: np.ndarray
     watched: np.ndarray
-    shaken: bool = False
+    seen: np.ndarray | None = None  # non-zero where a shaken frame shows the view
+
+    @property
+    def shaken(self) -> bool:
+        return self.seen is not None
 
 
 class Detector(Protocol):

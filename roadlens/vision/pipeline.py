@@ -18,7 +18,7 @@ from roadlens.vision.grouping import FeatureDetector
 from roadlens.vision.open_tracks import ImageTrack
 from roadlens.vision.patches import Detector, Patches, View, patches_of_boxes
 from roadlens.vision.repair import boxes_at, repair_tracks, smoothed
-from roadlens.vision.silhouettes import DIRECTIONS, shared_areas, whole_picture
+from roadlens.vision.silhouettes import DIRECTIONS, shared_areas, sizes, whole_picture
 from roadlens.vision.stabilisation import Stabiliser
 from roadlens.vision.tracking import Tracker
 
@@ -28,6 +28,9 @@ _SIDES = ["left", "top", "right", "bottom"]
 _CORNERS = [[0, 1], [2, 1], [2, 3], [0, 3]]
 # Large pictures are analysed 12 to 22 times a second: more costs time and tells no more.
 _SMALL_PIXELS, _LEAST_STEP_S = 640 * 480, 0.045
+# Of the picture's longer side: a box this near the edge is cut by it, and shake reaches this far.
+_CUT, _SHAKE = 0.005, 0.07
+_LEAST_SIDE_PX = 0.5  # of what a frame shows of a box
 _AHEAD = 6  # frames that detection may be ahead of tracking
 
 BoxFinder = Callable[[Frame], np.ndarray]
@@ -58,14 +61,19 @@ class Tracking:
         sides = np.empty((4, len(rows)), np.float32)
         for track, first, stop, place in zip(self.tracks, firsts, stops, places, strict=False):
             times_s = self.frame_times_s[first:stop]
-            sides[:, place] = smoothed(times_s, boxes_at(track, times_s)).T
+            sides[:, place] = _with_area(smoothed(times_s, boxes_at(track, times_s))).T
         numbers = np.repeat(np.arange(len(spans)) + 1, stops - firsts)[order]
         rows = rows[order]
         columns = {"frame": rows + 1, "time_s": self.frame_times_s[rows], "track_id": numbers}
         return pd.DataFrame(columns | dict(zip(_SIDES, sides, strict=True)), copy=False)
 
-    def filmed_boxes(self, boxes: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The `boxes`, in each frame's own pixels."""
+    def filmed_boxes(
+        self, boxes: pd.DataFrame | None = None, size: tuple[int, int] | None = None
+    ) -> pd.DataFrame:
+        """The `boxes`, in each frame's own pixels, and fitted to a picture of `size`.
+
+        There is no row for a frame in which the camera has swung away from the box.
+        """
         boxes = self.boxes() if boxes is None else boxes
         if self.to_frame is None:
             return boxes
@@ -76,8 +84,24 @@ class Tracking:
             middles = through_homography(
                 self.to_frame[rows[part]], (corners + np.roll(corners, 1, axis=1)) / 2
             )
-            sides[part] = np.hstack([middles.min(axis=1), middles.max(axis=1)])
-        return boxes.assign(**dict(zip(_SIDES, sides.T, strict=True)))
+            filmed = np.hstack([middles.min(axis=1), middles.max(axis=1)])
+            sides[part] = filmed if size is None else _to_frame_edge(filmed, sides[part], size)
+        shown = (sizes(sides) >= _LEAST_SIDE_PX).all(axis=1)
+        return boxes.assign(**dict(zip(_SIDES, sides.T, strict=True)))[shown].reset_index(drop=True)
+
+
+def _with_area(boxes: np.ndarray) -> np.ndarray:
+    """A pixel wide and high at least. The sides of a box that slips out of view can cross."""
+    lack = np.maximum(1 - sizes(boxes), 0) / 2
+    return boxes + np.hstack([-lack, lack])
+
+
+def _to_frame_edge(filmed: np.ndarray, steadied: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """Boxes end at the frame's edge, also where shake has moved that a little past the view's."""
+    edges, outwards = np.array([0, 0, *size]) - 0.5, np.array([-1, -1, 1, 1])
+    cut = (edges - steadied) * outwards < _CUT * max(size)
+    cut &= (edges - filmed) * outwards < _SHAKE * max(size)
+    return np.where(cut, edges, filmed).clip(-0.5, np.tile(edges[2:], 2))
 
 
 def crowding(boxes: pd.DataFrame) -> float:
@@ -180,15 +204,14 @@ class Pipeline:
         return frame.number, (view, patches_of_boxes(corners, rows[:, 5].astype(int), view.watched))
 
     def _steadied(self, frame: Frame) -> View:
-        image, watched, shaken = frame.image, self._watched, False
+        image, watched, seen = frame.image, self._watched, None
         if image.shape[:2] != watched.shape:
             image = cv2.resize(image, watched.shape[::-1], interpolation=cv2.INTER_AREA)
         if self._stabiliser:
             aligned = self._stabiliser.align(image)
-            image, self._pose = aligned.image, aligned.to_frame
-            if aligned.seen is not None:
-                watched, shaken = watched & aligned.seen, True
-        return View(frame.time_s, image, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), watched, shaken)
+            image, self._pose, seen = aligned.image, aligned.to_frame, aligned.seen
+            watched = watched if seen is None else watched & seen
+        return View(frame.time_s, image, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), watched, seen)
 
 
 def through_homography(matrices: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from roadlens.vision.joining import join_fragments
 from roadlens.vision.open_tracks import Fragment, ImageTrack
 from roadlens.vision.pieces import merge_pieces
 from roadlens.vision.silhouettes import centres, sizes
+from roadlens.vision.track_ends import trimmed
 
 _SHORTEST_TRACK_S = 0.6
 _REVERSAL_S = 1.0
@@ -24,7 +25,7 @@ def repair_tracks(fragments: list[Fragment], *, whole: bool = False) -> list[Ima
     lasting = [fragment for fragment in join_fragments(parts) if _lasts(fragment.track)]
     if whole:
         return [fragment.track for fragment in lasting]
-    return merge_pieces([fragment.track for fragment in lasting if _travels(fragment)])
+    return merge_pieces([trimmed(fragment) for fragment in lasting if _travels(fragment)])
 
 
 def _cut_at_reversals(track: ImageTrack) -> list[ImageTrack]:

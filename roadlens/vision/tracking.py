@@ -17,6 +17,7 @@ from roadlens.vision.patches import Patches, View
 from roadlens.vision.sharing import divide_outline, find_homes, share_outline, two_lobes
 from roadlens.vision.silhouettes import (
     SIDES,
+    boxes_of,
     gaps,
     silhouette_areas,
     silhouettes_of,
@@ -65,6 +66,9 @@ class Tracker:
         for track in list(self._open):
             if track.last_s < time_s:
                 track.record(time_s)
+            if track.seen_s == time_s:
+                dark = _at_border(view, track) and patches.only_shadow(boxes_of(track.silhouette))
+                track.note_light(time_s, only_shadow=dark)
             # Features bridge a longer gap than a guess at the velocity does.
             patience_s = _LOST_S * (2 if track.followed_s == time_s else 1)
             if time_s - track.seen_s > (patience_s if track.established else _LOST_S / 3):

@@ -168,7 +168,7 @@ def build_survey(
         video=video,
         tracking=tracking,
         boxes=boxes,
-        filmed_boxes=tracking.filmed_boxes(boxes),
+        filmed_boxes=tracking.filmed_boxes(boxes, video.size),
         tracks=_with_measures(tracks, trajectories).assign(anchor=anchors),
         lines=inputs.lines,
         loops=inputs.loops,

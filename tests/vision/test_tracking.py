@@ -4,8 +4,13 @@ import pandas as pd
 import pytest
 
 from roadlens.core.compiled import limited_threads
+from roadlens.vision import silhouettes as shapes
+from roadlens.vision.detection import BackgroundDetector
 from roadlens.vision.frames import Frame
-from roadlens.vision.pipeline import METHODS, Pipeline, crowding
+from roadlens.vision.open_tracks import Fragment, ImageTrack
+from roadlens.vision.patches import View
+from roadlens.vision.pipeline import METHODS, Pipeline, Tracking, crowding
+from roadlens.vision.track_ends import trimmed
 
 ROAD = np.random.default_rng(0).normal(120, 3, (100, 240, 1)).repeat(3, 2).astype(np.uint8)
 SIDES = ["left", "top", "right", "bottom"]
@@ -129,3 +134,50 @@ def test_the_number_of_threads_changes_no_box():
 def test_crowding_is_the_share_of_boxes_that_overlap_another():
     rows = [(1, 0, 0, 9, 9), (1, 5, 5, 14, 14), (1, 20, 0, 29, 9), (2, 0, 0, 9, 9)]
     assert crowding(pd.DataFrame(rows, columns=["frame", *SIDES])) == 0.5
+
+
+def test_a_track_starts_with_the_car_and_not_with_the_hard_shadow_ahead_of_it():
+    images = [picture((-40 + 4 * i, 40)) for i in range(50)]
+    for i, image in enumerate(images):
+        cv2.rectangle(image, (-16 + 4 * i, 44), (-7 + 4 * i, 51), (25, 25, 25), -1)
+    (track,) = follow(images).tracks
+    assert track.time_s[0] == pytest.approx(0.5)  # the shadow is in view from 0.2 s
+
+
+def test_a_car_that_takes_over_a_fleck_of_light_has_not_stood_there():
+    time_s = np.arange(40) / 10
+    corners = [
+        [(50, 40), (55, 45)] if i < 20 else [(2 * i, 30), (2 * i + 40, 50)] for i in range(40)
+    ]
+    silhouettes = np.array(
+        [shapes.silhouette_of(np.array([a, b, (a[0], b[1])])) for a, b in corners]
+    )
+    track = ImageTrack(time_s, silhouettes, np.ones(40, bool))
+    assert trimmed(Fragment(track, np.zeros(3))).time_s[[0, -1]] == pytest.approx([2, 3.9])
+
+
+def test_a_car_is_whole_across_a_caption_and_out_to_the_margin_that_shake_hides():
+    seen = np.full(ROAD.shape[:2], 255, np.uint8)
+    seen[:, :8] = seen[44:48, :100] = 0
+    image = picture((2, 40), (150, 40))
+    patches = BackgroundDetector([ROAD] * 3).detect(View(0.0, image, image[..., 0], seen, seen))
+    boxes = sorted(shapes.boxes_of(shapes.silhouettes_of(patches.outlines)).tolist())
+    assert np.array(boxes) + 0.5 == pytest.approx(np.array([(0, 40, 26, 52), (150, 40, 174, 52)]))
+
+
+def tracking_of(boxes, to_frame=None):
+    time_s = np.arange(len(boxes)) / 30
+    silhouettes = shapes.silhouettes_of([np.reshape(box, (2, 2)) for box in boxes]) - 0.5
+    return Tracking([ImageTrack(time_s, silhouettes, time_s >= 0)], time_s, 0, to_frame)
+
+
+def test_a_box_that_slips_out_of_view_keeps_an_area():
+    boxes = tracking_of([(0, 0, right, 9) for right in (40, 30, 20, 10, 1, 1)]).boxes()
+    assert (boxes["right"] - boxes["left"]).min() == pytest.approx(1)
+
+
+def test_a_filmed_box_ends_at_the_edge_of_its_frame_and_is_left_out_beyond_it():
+    poses = np.array([[[1, 0, x], [0, 1, 0], [0, 0, 1]] for x in (5, -5, -15, 60)], float)
+    filmed = tracking_of([(-0.5, 40, 10, 50)] * 4, poses).filmed_boxes(size=(240, 100))
+    expected = np.array([(1, -0.5, 15), (2, -0.5, 5), (4, 59.5, 70)])
+    assert filmed[["frame", "left", "right"]].to_numpy() == pytest.approx(expected, abs=1e-3)
