@@ -1,11 +1,12 @@
 """Video files, and folders of clips or pictures, as upright frames with true timestamps."""
 
+import math
 import re
 import sys
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Collection, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
 from itertools import pairwise
@@ -34,6 +35,7 @@ _CLIPS = {
     *(".mpg", ".mpeg", ".wmv", ".asf", ".flv", ".3gp", ".h264", ".h265", ".264"),
 }
 _SEAMLESS_S = 2.0  # creation times are whole seconds
+_AHEAD_FRAMES, _AHEAD_PIXELS = 48, 16e6  # the most that is decoded before it is asked for
 
 
 @dataclass(frozen=True)
@@ -97,8 +99,11 @@ class Video:
         wanted: Sequence[int] = range(max(start, 1), sys.maxsize)
         if only is not None:
             wanted = sorted({int(number) for number in only if number >= max(start, 1)})
-        frames = self._frames(size or self.size, wanted)
-        return _read_ahead(frames) if only is None and thread_count() > 1 else frames
+        size = size or self.size
+        frames = self._frames(size, wanted)
+        if only is not None or thread_count() == 1:
+            return frames
+        return _read_ahead(frames, int(np.clip(_AHEAD_PIXELS / math.prod(size), 1, _AHEAD_FRAMES)))
 
     def samples(self, size: tuple[int, int] | None, count: int, span_s: float) -> Iterator[Frame]:
         """The first frame and others, `count` at most, spread over the first `span_s` seconds."""
@@ -173,14 +178,21 @@ def open_video(path: Path | Sequence[Path], *, fps: float | None = None) -> Vide
     return video
 
 
-def _read_ahead(frames: Generator[Frame, None, None]) -> Iterator[Frame]:
-    """Prepare the next frame on another core while the caller works on this one."""
-    context = copy_context()
-    with closing(frames), ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(context.run, lambda: next(frames, None))
-        while (frame := coming.result()) is not None:
-            coming = pool.submit(context.run, lambda: next(frames, None))
+def _read_ahead(frames: Generator[Frame, None, None], count: int) -> Iterator[Frame]:
+    """Prepare the next `count` frames on another core while the caller works on this one."""
+    context, pool = copy_context(), ThreadPoolExecutor(1)
+
+    def order() -> Future[Frame | None]:
+        return pool.submit(context.run, lambda: next(frames, None))
+
+    try:
+        coming = deque(order() for _ in range(count))
+        while (frame := coming.popleft().result()) is not None:
+            coming.append(order())
             yield frame
+    finally:
+        pool.shutdown(cancel_futures=True)
+        frames.close()
 
 
 def _seam(earlier: Clip, later: Clip) -> str | None:

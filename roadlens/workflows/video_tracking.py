@@ -4,8 +4,9 @@ import hashlib
 import json
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 import av
@@ -95,14 +96,15 @@ def _track(
     save: Callable[[tuple[int, Pipeline]], None] | None = None,
 ) -> Tracking:
     """Carry on after frame `done`, saving the state after each stretch of work."""
-    cv2.setNumThreads(thread_count())
     video, boxes_of = inputs.video, inputs.outside.boxes if inputs.outside else None
-    if pipeline is None:
-        with computing():
-            pipeline = _new_pipeline(inputs)
     frames = video.frames(working_size(video.size), start=done + 1)
+    if pipeline is None:
+        with computing(), _spare_threads():
+            # Asking for a frame starts the decoder, which then works while the scene is learnt.
+            frames = chain(list(islice(frames, 1)), frames)
+            pipeline = _new_pipeline(inputs)
     label = f"Tracking, resumed after frame {done:,}" if done else "Tracking"
-    with progress(label, video.frame_count) as advance:
+    with progress(label, video.frame_count) as advance, _spare_threads():
         advance(done)
         while True:
             before = done
@@ -116,6 +118,16 @@ def _track(
                 save((done, pipeline))
     with computing():
         return pipeline.finish()
+
+
+@contextmanager
+def _spare_threads() -> Iterator[None]:
+    """Decoding and tracking have threads of their own, so OpenCV gets the cores that are left."""
+    cv2.setNumThreads(max(1, thread_count() - 2))
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(thread_count())
 
 
 def _new_pipeline(inputs: VideoInputs) -> Pipeline:
