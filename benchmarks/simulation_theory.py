@@ -11,6 +11,8 @@ from roadlens.simulation.micro.scenario import Scenario
 ALIKE = {"car": {"speed_factor": 1.0}}
 CRITICAL_GAP_S = 6.5
 AMBER_S, ALL_RED_S = 3.0, 2.0
+# Near capacity queues last long: one run of six hours has a deviation of a tenth about the formula.
+DELAY_SEEDS = 20
 
 
 def started(record_every: int = 0, **keys: object) -> Engine:
@@ -27,7 +29,7 @@ def started(record_every: int = 0, **keys: object) -> Engine:
     )
 
 
-def _signal(flow_vph: float, green_s: float | None, hours: float) -> Engine:
+def _signal(flow_vph: float, green_s: float | None, hours: float, seed: int = 0) -> Engine:
     options = {"control": "signal", "greens_s": [green_s, green_s]} if green_s else {}
     engine = started(
         network={"template": "crossroads", "options": options | {"arm_m": 600}},
@@ -35,6 +37,7 @@ def _signal(flow_vph: float, green_s: float | None, hours: float) -> Engine:
         vehicle_types=ALIKE,
         detectors={"line": {"link": "west-in", "at_m": -0.1}},
         duration_s=3600 * hours,
+        seed=seed,
     )
     engine.run_until(3600 * hours)
     return engine
@@ -48,11 +51,13 @@ def saturation(green_s: float = 30.0) -> tuple[float, float]:
     return 3600 / headway_s, headway_s * np.mean([len(each) for each in cycles])
 
 
-def signal_delay(flow_vph: float, green_s: float = 30.0, hours: float = 6) -> tuple[float, float]:
+def signal_delay(
+    flow_vph: float, green_s: float = 30.0, hours: float = 6, seed: int = 0
+) -> tuple[float, float]:
     """Beside Webster's three-term formula, with the saturation flow and green as measured."""
-    passages = _signal(flow_vph, green_s, hours).take_passages()
+    passages = _signal(flow_vph, green_s, hours, seed).take_passages()
     # As in the formula, delay is the time by which the signal puts off passing the stop line.
-    unhindered = _signal(flow_vph, None, hours).take_passages()
+    unhindered = _signal(flow_vph, None, hours, seed).take_passages()
     simulated = (passages["time_s"] - unhindered["time_s"]).mean()
     saturation_vph, effective_s = saturation(green_s)
     cycle_s, flow = 2 * (green_s + AMBER_S + ALL_RED_S), len(passages) / (3600 * hours)
@@ -138,7 +143,12 @@ def ring_speeds(count: int, length_m: float, **parameters: float) -> np.ndarray:
 
 def main() -> None:
     print("Saturation flow {:.0f} veh/h; effective green {:.1f} s".format(*saturation()))
-    rows = {f"signal delay at {q} veh/h, s": signal_delay(q) for q in (200, 400, 600, 700)}
+    rows = {}
+    for q in (200, 400, 600, 700):
+        runs = np.array([signal_delay(q, seed=seed) for seed in range(DELAY_SEEDS)])
+        rows[f"signal delay at {q} veh/h, s"] = tuple(runs.mean(0))
+        errors = runs[:, 0] / runs[:, 1] - 1
+        print(f"Single runs at {q} veh/h: {errors.min():+.1%} to {errors.max():+.1%} of Webster's")
     for control in ("yield", "stop"):
         rows |= {
             f"{control} capacity against {q} veh/h": minor_capacity(q, control)
