@@ -83,7 +83,10 @@ def select(study: PublishedResult, slots: pd.DataFrame | None, selection: Select
             notes.append("Sites ranked on assigned flows keep that one flow in every period.")
         ranking = _ranked(study, ranking, conflicts, _exposures(slots), selection)
         if (ranked := ranking["rank"].notna()).any() and not ranking["conflicts"][ranked].any():
-            notes.append("No ranked site has such a conflict, so they all share the first rank.")
+            notes.append(
+                "No ranked site has such a conflict, so they all share the first rank. "
+                "Their risk is then assumed, not measured: read the conflict rate instead."
+            )
     return Selected(ranking, conflicts, notes)
 
 

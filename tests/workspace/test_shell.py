@@ -75,7 +75,7 @@ def test_a_page_that_fails_can_be_tried_again(workspace, shots, path, title):
 def test_an_empty_workspace_offers_the_demo_as_a_job(browser, tmp_path, shots):
     with (
         running_service(tmp_path, workers=0) as idle,
-        watched_page(browser, idle.url) as page,
+        watched_page(browser, idle.url, reduced_motion="reduce") as page,
     ):
         sign_in(page, idle.admin_token)
         shots(page, "home-empty")
@@ -96,7 +96,7 @@ def test_an_empty_workspace_offers_the_demo_as_a_job(browser, tmp_path, shots):
         key = idle.client.post("/v1/scenarios", json=scenario).raise_for_status().json()["id"]
         page.reload()
         row = page.locator(".recent tbody tr").first
-        expect(row).to_contain_text(f"{NAME}ScenarioNot run")
+        expect(row).to_contain_text(f"{NAME}Not runScenario")
         expect(row.get_by_role("link")).to_have_attribute("href", f"#/scenarios/{key}")
         idle.client.post(f"/v1/scenarios/{key}/runs", json={}).raise_for_status()
         page.reload()

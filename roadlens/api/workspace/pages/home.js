@@ -68,8 +68,8 @@ function recentTable() {
     label: "Recent work",
     columns: [
       { label: "Name", render: (row) => (row.href ? h("a", { href: row.href }, row.name) : row.name) },
-      { label: "Kind", render: (row) => row.kind },
       { label: "State", render: state },
+      { label: "Kind", render: (row) => row.kind },
       { label: "Last change", render: (row) => when(row.time && new Date(row.time)) },
     ],
   });

@@ -66,7 +66,8 @@ export default async function (main, { id, site: name, query }, signal) {
     !sought && site.passes > 0 && phoneStanding(site),
     h("div", { class: sought ? "columns" : null }, map.element, sought && breakdown(groups, filters)),
     sought && h("section", {}, h("h2", {}, "Worst conflicts"), evidence.worst.length
-      ? [player.element, h("p", { class: "quiet" }, `The ${number(evidence.worst.length)} of ${number(site.conflicts)} with the least time to spare. Pick a row, or any conflict on the map, to replay it. `
+      ? [player.element, h("p", { class: "quiet" }, (evidence.worst.length < site.conflicts ? `The ${number(evidence.worst.length)} of ${number(site.conflicts)} with the least time to spare. ` : "")
+        + "Pick a row, or any conflict on the map, to replay it. "
         + "TTC is the time to collision, PET the post-encroachment time, and delta-V the change of speed in a crash.")]
       : h("p", { class: "quiet" }, filters.size ? "No conflict here passes the filters." : "No conflict was seen here.")),
     further.length > 0 && h("section", {}, h("h2", {}, filters.size ? "Further evidence (unfiltered)" : "Further evidence"), further),
