@@ -53,7 +53,7 @@ class Background:
         smear = _SMEAR_SHAKEN if view.shaken else _SMEAR
         limit = cv2.addWeighted(self._limit, 1, self._relief, smear, 0)
         change, classes = np.empty_like(limit), np.empty_like(limit)
-        flat = [each.ravel() for each in (image, self.image, change, limit, classes)]
+        flat = image.ravel(), self.image.ravel(), change.ravel(), limit.ravel(), classes.ravel()
         _compare(*flat, view.watched.ravel())
         _classify(*flat, np.flatnonzero(classes.view(bool)), 255 * self._gain.min())
         if learn:

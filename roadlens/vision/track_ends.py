@@ -7,8 +7,8 @@ from roadlens.vision.silhouettes import centres, silhouette_areas
 
 _SLIVER = 0.35  # of the road user's usual area
 _LONGEST_SHADOW_S = 1.0  # what stays longer at the picture's edge is a vehicle that waits there
-_FLECK_S = 0.25  # the least time that a fleck stands
-_FLECK = 0.15  # of the area that it has once a vehicle has taken it over
+_FLECK_S = 0.5  # the least time that a fleck stands; a vehicle at the edge is small for less
+_FLECK = 0.08  # of the area that it has once a vehicle has taken it over
 _TAKEOVER_S = 0.6
 
 
@@ -49,4 +49,5 @@ def _fleck_rows(since_s: np.ndarray, places: np.ndarray, area: np.ndarray) -> in
     rows = int(np.flatnonzero(area[:grown] <= 2 * usual)[-1]) + 1
     away = np.hypot(*(places[:rows] - np.median(places[:stood], axis=0)).T)
     sudden = since_s[grown] - since_s[rows - 1] < _TAKEOVER_S
-    return rows if sudden and np.quantile(away, 0.9) < np.sqrt(usual) else 0
+    stands = rows >= stood and np.quantile(away, 0.9) < 0.5 * np.sqrt(usual)
+    return rows if stands and sudden else 0

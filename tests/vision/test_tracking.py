@@ -156,6 +156,15 @@ def test_a_car_that_takes_over_a_fleck_of_light_has_not_stood_there():
     assert trimmed(Fragment(track, np.zeros(3))).time_s[[0, -1]] == pytest.approx([2, 3.9])
 
 
+def test_a_car_that_drives_into_view_is_no_fleck_although_it_grows_as_fast():
+    time_s = np.arange(40) / 30
+    silhouettes = shapes.silhouettes_of(
+        [np.array([(0, 0), (99, 0), (99, 3 * i), (0, 3 * i)]) for i in range(40)]
+    )
+    track = ImageTrack(time_s, silhouettes, np.ones(40, bool))
+    assert len(trimmed(Fragment(track, np.zeros(3))).time_s) == 40
+
+
 def test_a_car_is_whole_across_a_caption_and_out_to_the_margin_that_shake_hides():
     seen = np.full(ROAD.shape[:2], 255, np.uint8)
     seen[:, :8] = seen[44:48, :100] = 0
