@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, softmax
+from scipy.special import gammaincinv, gammaln, softmax
 
 DRAWS = 4000
 JEFFREYS = 0.5  # the count that stands for knowing nothing
@@ -68,7 +68,7 @@ def _rates(
     counts: np.ndarray, exposure: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of each site's rate, and draws of all the rates."""
-    if len(counts) == 1 or not counts.any():  # nothing to learn a prior from
+    if len(counts) == 1:  # nothing to learn a prior from
         shape, scale = np.full((DRAWS, 1), JEFFREYS) + counts, 1 / exposure
     else:
         shapes, means, chances = _plausible_priors(counts, exposure)
@@ -82,7 +82,12 @@ def _plausible_priors(counts: np.ndarray, exposure: np.ndarray) -> tuple[np.ndar
     """Shapes and means of gamma priors on a grid, and the posterior probability of each.
 
     Beforehand the mean is flat on a log scale, and the spread is half-Cauchy with scale 1.
+    Without any conflict that would put the mean at 0, so the sites then share Jeffreys's half.
     """
+    if not counts.any():
+        means = gammaincinv(JEFFREYS, np.linspace(0.005, 0.995, 100)) / exposure.sum()
+        spreads, means = (each.ravel() for each in np.meshgrid(SPREADS, means))
+        return spreads**-2, means, softmax(np.log(spreads / (1 + spreads**2)))
     steps = np.linspace(-5, 5, 41)
     grid = []
     for spread in SPREADS:

@@ -42,3 +42,12 @@ def test_intervals_hold_known_risks_nine_times_in_ten():
     risks = estimate(counts, exposure)
     assert 0.85 < np.mean((risks.low < truth) & (truth < risks.high)) < 0.95
     assert np.std(risks.mean - truth) < np.std(counts / exposure - truth)
+
+
+@pytest.mark.parametrize("sites", [1, 5, 200])
+def test_sites_without_any_conflict_share_half_a_conflict_and_fall_below_one(sites):
+    exposure, counts = np.linspace(0.1, 0.2, sites), np.zeros((sites, 3))
+    assert estimate(counts[:, 0], exposure).mean @ exposure == pytest.approx(0.5, abs=0.15)
+    none = estimate(counts, exposure, (1, 3, 10))
+    counts[0, 0] = 1
+    assert none.mean @ exposure < estimate(counts, exposure, (1, 3, 10)).mean @ exposure
