@@ -71,7 +71,7 @@ class PlacedRank(SiteRank):
     geometry: dict[str, Any] | None = Field(description="The outline, as GeoJSON.")
 
 
-class Plan(BaseModel):
+class SitePlan(BaseModel):
     """A sample of the paths that one recording shows at one site."""
 
     site: str
@@ -100,7 +100,7 @@ class Overview(BaseModel):
     notes: list[str] = Field(description="What the filters leave out, or cannot apply to.")
     choices: Choices
     conflicts: list[Spots]
-    plans: list[Plan]
+    plans: list[SitePlan]
     defects: list[Defect] | None = Field(description="Unfiltered. Null if none were sought.")
 
 

@@ -9,16 +9,16 @@ from roadlens.core.units import KMH_PER_MPS
 from roadlens.simulation.micro.roadway import Roadway
 from roadlens.simulation.micro.signal_stages import stages_of
 from roadlens.workflows.service.scenario_plans import (
-    Plan,
     PlanLink,
     PlanNode,
     Position,
+    RoadPlan,
     SignalPlan,
     Stage,
 )
 
 
-def plan_of(roadway: Roadway, closed: set[str]) -> Plan:
+def plan_of(roadway: Roadway, closed: set[str]) -> RoadPlan:
     """Of the links that vehicles use, and those that the scenario has `closed`."""
     network = roadway.network
     ids, has_lanes = network.nodes["node_id"].to_numpy(), np.diff(roadway.first_lane) > 0
@@ -55,7 +55,7 @@ def plan_of(roadway: Roadway, closed: set[str]) -> Plan:
         PlanNode(id=ids[row], position=position, is_end=is_end[row], signal=signals.get(row))
         for row, position in zip(used, _positions(network, *xy[used].T), strict=True)
     ]
-    return Plan(geographic=bool(network.crs), links=links, nodes=nodes)
+    return RoadPlan(geographic=bool(network.crs), links=links, nodes=nodes)
 
 
 def _positions(network: Network, x_m: np.ndarray, y_m: np.ndarray) -> list[Position]:

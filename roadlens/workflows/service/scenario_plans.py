@@ -39,7 +39,7 @@ class PlanNode(BaseModel):
     signal: SignalPlan | None
 
 
-class Plan(BaseModel):
+class RoadPlan(BaseModel):
     geographic: bool = Field(description="Positions are longitude and latitude, or else metres.")
     links: list[PlanLink]
     nodes: list[PlanNode]
@@ -51,4 +51,4 @@ class ScenarioPreview(BaseModel):
     changes_in_words: list[str]
     problem: str | None = Field(description="Why it cannot run. Null if it can.")
     warnings: list[str]
-    plan: Plan | None = Field(description="With a problem, as much as could be built.")
+    plan: RoadPlan | None = Field(description="With a problem, as much as could be built.")
