@@ -3,10 +3,10 @@
 python -m benchmarks.twin
 
 The calibration sees only the tracked video, the roads and the signal plan. The car-following
-parameters come from the population fit to the pairs, the desired speed and the demand from
-`observe`. The true run's interval is the exact Poisson one for its count of conflicts on the whole
-network. The default drivers are run on the same demand, to show what calibration adds. Conflicts
-come in clusters, so that interval is too narrow; the spread of the true model's runs is shown too.
+parameters come from the population fit to the pairs, and the desired speed from `observe`. The
+recorded arrivals are replayed, as when a study calibrates a site. The true run's interval is the
+exact Poisson one for its count of conflicts on the whole network. Shown beside the verdict are the
+default drivers, random arrivals at the observed flows, and the spread of the true model's runs.
 """
 
 import argparse
@@ -26,7 +26,9 @@ from roadlens.core.trajectories import COLUMNS
 from roadlens.ingest.trajectory_files import read_trajectories, write_trajectories
 from roadlens.simulation.calibration.observed import observe
 from roadlens.simulation.calibration.pair_fits import fit_population
+from roadlens.simulation.micro.network_changes import scenario_network
 from roadlens.simulation.synthetic.camera import SyntheticCamera
+from roadlens.workflows.study_demand import recorded_trips
 from roadlens.workflows.video import survey_video
 
 FPS, WARM_UP_S, FILMED_S = 10, 40, 240
@@ -88,15 +90,21 @@ def calibrated_car(found):
     }
 
 
-def mean_conflicts(found, car, runs):
-    """With the observed flows and turning shares, under seeds that no true run has."""
+def replayed_arrivals(tracks):
+    """On the signal plan's clock, on which the film begins after the warm-up."""
+    trips = recorded_trips(tracks, scenario_network(true_scenario(0)), seed=0)
+    return {"arrivals": trips.assign(time_s=trips["time_s"] + WARM_UP_S)}
+
+
+def random_arrivals(found):
     rates = found.demand.arrivals.groupby("from_link").size() * 3600 / found.duration_s
-    scenario = make_scenario(
-        **LAYOUT,
-        flows=[{"from_link": link, "vehicles_per_hour": rate} for link, rate in rates.items()],
-        turns=found.demand.turn_shares,
-        vehicle_types={"car": car},
-    )
+    flows = [{"from_link": link, "vehicles_per_hour": rate} for link, rate in rates.items()]
+    return {"flows": flows, "turns": found.demand.turn_shares}
+
+
+def mean_conflicts(demand, car, runs):
+    """Under seeds that no true run has."""
+    scenario = make_scenario(**LAYOUT, **demand, vehicle_types={"car": car})
     return np.mean(conflict_counts(scenario, runs))
 
 
@@ -111,7 +119,8 @@ def true_model_counts(runs):
 
 
 def twin_test(seed, folder, runs):
-    found = observe(tracked(seed, folder))
+    tracks = tracked(seed, folder)
+    found = observe(tracks)
     car, per_hour = calibrated_car(found), 3600 / FILMED_S
     print(
         f"seed {seed}: {len(found.following.pairs)} pairs, {len(found.demand.arrivals)} arrivals, "
@@ -127,12 +136,17 @@ def twin_test(seed, folder, runs):
         print(f"  {name}: {value:.2f}, true {true:.2f}, {value / true - 1:+.1%}", flush=True)
     count = len(Simulation(true_scenario(seed)).run().conflicts)
     low, high = np.nan_to_num(chi2.ppf([0.025, 0.975], [2 * count, 2 * count + 2])) / 2 * per_hour
-    calibrated, default = (mean_conflicts(found, each, runs) * per_hour for each in (car, {}))
+    calibrated, default, drawn, drawn_default = (
+        mean_conflicts(demand, drivers, runs) * per_hour
+        for demand in (replayed_arrivals(tracks), random_arrivals(found))
+        for drivers in (car, {})
+    )
     met.append(low <= calibrated <= high)
     rates = true_model_counts(runs) * per_hour
     print(
         f"  conflicts an hour: {calibrated:.0f}, true {count * per_hour:.0f} "
         f"({low:.0f} to {high:.0f}), default drivers {default:.0f}\n"
+        f"  with random arrivals: {drawn:.0f}, default drivers {drawn_default:.0f}\n"
         f"  the true model's runs: mean {rates.mean():.0f}, deviation {rates.std(ddof=1):.0f}\n"
         f"  {'pass' if all(met) else 'FAIL'}",
         flush=True,
@@ -142,7 +156,7 @@ def twin_test(seed, folder, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     parser.add_argument("--runs", type=int, default=20, help="of each model, for its conflict rate")
     parser.add_argument("--keep", type=Path, help="a folder in which tracks are kept and reused")
     options = parser.parse_args()

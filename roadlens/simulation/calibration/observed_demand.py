@@ -11,6 +11,7 @@ from roadlens.safety.traffic.counts import bound, line_crossings
 from roadlens.safety.traffic.legs import CHORD_M, Leg, find_legs
 
 EXIT = "exit"
+LAST_SEEN_S = 1.0  # a track seen this near the end of the recording was cut short by it
 Ways = dict[str, tuple[str, str | None, str | None]]  # by track: first link, last link, route
 _ARRIVALS = ["time_s", "trip_id", "vehicle_type", "from_link", "to_link", "route"]
 
@@ -22,6 +23,7 @@ class Demand:
     named_by: str  # "links", "legs" or "directions"
     vehicles: int
     there_at_start: int  # they count in the turns, but arrived at an unknown time
+    present: pd.DataFrame  # those of them whose way is known, with the columns of `arrivals`
 
     @property
     def turn_shares(self) -> dict[str, dict[str, float]]:
@@ -54,7 +56,9 @@ def observed_demand(tracks: Trajectories) -> Demand:
         ways |= {k: (ways[k][0], ways[k][1], None) for k, r in routes.items() if " " in "".join(r)}
         named_by = "links"
     elif len(tracks) and (junction := find_legs(tracks))[0]:
-        ways, named_by = _leg_ways(tracks, *junction), "legs"
+        unfinished = seen.index[seen["last_s"] >= end_s - LAST_SEEN_S]
+        ways = _waiting_ways(tracks, junction[0], unfinished) | _leg_ways(tracks, *junction)
+        named_by = "legs"
         moves = [(first, last) for first, last, _ in ways.values() if last]
     else:
         ways, moves, named_by = _direction_ways(tracks), [], "directions"
@@ -65,8 +69,9 @@ def observed_demand(tracks: Trajectories) -> Demand:
     turns = pd.DataFrame(moves, columns=["from_link", "to_link"]).value_counts().sort_index()
     table = turns.reset_index()
     table["share"] = table["count"] / table.groupby("from_link")["count"].transform("sum")
+    present = placed.loc[placed["time_s"] <= near_s, _ARRIVALS]
     early = int((seen["time_s"] <= start_s + near_s).sum())
-    return Demand(arrivals, table, named_by, len(seen), early)
+    return Demand(arrivals, table, named_by, len(seen), early, present)
 
 
 def _link_routes(tracks: Trajectories) -> dict[str, list[str]]:
@@ -92,6 +97,24 @@ def _leg_ways(tracks: Trajectories, legs: list[Leg], movements: pd.DataFrame) ->
     }
     for track, origin, destination in movements[["track_id", "origin", "destination"]].to_numpy():
         ways[track] = f"{origin}-in", f"{destination}-out", None
+    return ways
+
+
+def _waiting_ways(tracks: Trajectories, legs: list[Leg], unfinished: pd.Index) -> Ways:
+    """Those still on an approach at the end, such as the queue at a red light, have arrived too.
+
+    A track that ends there earlier is broken, and its vehicle counts with the rest of it.
+    """
+    places = tracks.table.groupby("track_id", observed=True)[["x_m", "y_m"]]
+    first, last = (
+        end.rename(index=str).loc[unfinished].to_numpy() for end in (places.first(), places.last())
+    )
+    ways: Ways = {}
+    for leg in legs:
+        aside_m = np.abs((last - leg.mouth) @ [leg.outward[1], -leg.outward[0]])
+        on_leg = (aside_m <= leg.half_width_m) & ((last - leg.mouth) @ leg.outward >= 0)
+        inward = (first - last) @ leg.outward >= CHORD_M
+        ways |= dict.fromkeys(unfinished[on_leg & inward], (f"{leg.name}-in", None, None))
     return ways
 
 

@@ -14,8 +14,11 @@ from roadlens.simulation.calibration.observed_critical_gaps import critical_gap
 from roadlens.simulation.calibration.observed_demand import observed_demand
 from roadlens.simulation.calibration.observed_gaps import observed_gaps
 from roadlens.simulation.calibration.observed_speeds import speed_distribution
+from roadlens.simulation.micro.network_changes import scenario_network
 from roadlens.workflows.observe import run_observe
+from roadlens.workflows.study_demand import recorded_trips, under_way
 
+NETWORK = {"template": "crossroads", "options": {"arm_m": 150}}
 RATES = {
     ("west", "east"): 350,
     ("east", "west"): 250,
@@ -26,7 +29,7 @@ RATES = {
 
 def simulated(control, duration_s):
     scenario = make_scenario(
-        network={"template": "crossroads", "options": {"arm_m": 150, "control": control}},
+        network=NETWORK | {"options": NETWORK["options"] | {"control": control}},
         flows=[
             {"origin": a, "destination": b, "vehicles_per_hour": q} for (a, b), q in RATES.items()
         ],
@@ -71,9 +74,29 @@ def test_a_track_cut_short_by_the_recording_does_not_leave_the_network(junction)
     assert demand.arrivals["route"].isna().any()
 
 
-def test_waiting_at_a_signal_rejects_no_gap():
-    table, _ = simulated("signal", 400)
-    assert observed_gaps(complete_trajectories(table[list(COLUMNS)])).empty
+@pytest.fixture(scope="module")
+def signalled():
+    return simulated("signal", 400)[0]
+
+
+def test_waiting_at_a_signal_rejects_no_gap(signalled):
+    assert observed_gaps(complete_trajectories(signalled[list(COLUMNS)])).empty
+
+
+def test_a_view_of_the_junction_alone_gives_every_departure_and_its_time(signalled):
+    seen = signalled[(np.hypot(signalled["x_m"], signalled["y_m"]) < 70)].query("time_s < 208")
+    links = seen.groupby("track_id", observed=True)["link_id"].agg(["first", "last"]).astype(str)
+    assert (links["first"] == links["last"]).sum() >= 3  # they have yet to cross
+    tracks = complete_trajectories(seen[list(COLUMNS)])
+    network = scenario_network(make_scenario(network=NETWORK, placed={"count": 1}))
+    trips = recorded_trips(tracks, network, seed=0)
+    departs_s = signalled.groupby("track_id", observed=True)["time_s"].min()[links.index]
+    true_s = np.sort(departs_s) - seen["time_s"].min()
+    assert np.sort(trips["time_s"]) == pytest.approx(true_s, abs=2.5)
+    # The first vehicle starts the recording 70 m from the centre, so it is no arrival.
+    first = under_way(trips).iloc[0]
+    assert (first["time_s"], first["arrived"]) == (0, False)
+    assert first["start"].depart_m == pytest.approx(150 - 70, abs=3)
 
 
 def test_the_tables_are_read_by_a_scenario_and_by_calibrate(junction, tmp_path):
