@@ -1,6 +1,7 @@
-"""Counts, speeds, travel times and queues by place: from detectors, surveys and the feeds."""
+"""Counts, turns, speeds, travel times and queues by place: from detectors, surveys and feeds."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from roadlens.core.errors import InputError
 from roadlens.core.units import FASTEST_TRAFFIC_MPS, KMH_PER_MPS, SECONDS_PER_HOUR
 from roadlens.ingest.tables import Column, Table, TableFile, open_table
+from roadlens.simulation.calibration.targets import TURN
 
 DAY_S = 86_400
 
@@ -18,6 +20,9 @@ def _optional(name: str, *aliases: str) -> Column:
 
 
 _PLACE = Column("place", "text", ("detector", "detector_id", "link_id", "link", "site", "line"))
+_FROM = Column("place", "text", ("from_link", "from_link_id", "origin"))
+_TO = Column("to_place", "text", ("to_link", "to_link_id", "to_site", "destination"))
+_NODES = tuple(Column(f"{end}_node", "text") for end in ("from", "via", "to"))
 _VALUES = (
     _optional("count", "vehicles", "entered"),
     _optional("count_vph", "flow_vph", "flow_per_h", "vph"),
@@ -38,13 +43,21 @@ def is_observation_table(file: TableFile) -> bool:
     position = Column("x_m", aliases=("local_x", "x_center", "lat", "latitude"))
     instant = Column("time_s", "time", ("t", "timestamp", "frame", "frame_id"))
     is_trajectory = file.has(position, instant) or file.has("track_id")
-    return not is_trajectory and file.has(_PLACE) and any(map(file.has, (*_VALUES, Column("qPKW"))))
+    placed = file.has(*_place_columns(file))
+    return not is_trajectory and placed and any(map(file.has, (*_VALUES, Column("qPKW"))))
 
 
 def read_observation_table(
-    path: Path, places: Mapping[str, str], links: Collection[str], detectors: Collection[str]
+    path: Path,
+    places: Mapping[str, str],
+    links: Collection[str],
+    detectors: Collection[str],
+    link_between: Mapping[tuple[str, str], str] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Rows of measure, place, detector, start_s, end_s, value and weight; and warnings."""
+    """Rows of measure, place, detector, turn, start_s, end_s, value and weight; and warnings.
+
+    `link_between` names the link from one node to another, for turns that are given by nodes.
+    """
     table, frame = _read(open_table(path))
     warnings = list(table.warnings)
     for name in (column.name for column in _VALUES):
@@ -60,25 +73,36 @@ def read_observation_table(
     if (wrong := frame["count"].notna() & (frame["end_s"] - frame["start_s"]).isna()).any():
         remedy = "Add start_s and end_s, or call the column count_vph if it is hourly."
         raise table.error(int(wrong.argmax()), "count", "The count has no period.", remedy)
-    if (apart := frame["measure"].isin(["turn", "stretch"])).any():
-        warnings.append(f"{path.name}: rows of turns and stretches are not used: {apart.sum():,}.")
+    if (apart := frame["measure"] == "stretch").any():
+        warnings.append(f"{path.name}: rows of stretches are not used: {apart.sum():,}.")
     frame = frame[~apart & ~frame["kind"].str.lower().isin(["pedestrian", "bicycle"])]
-    own = frame["place"].str.replace(r"^'(?=[-+=@])", "", regex=True)
+    own, turning = frame["place"], (frame["to_place"] != "") | (frame["measure"] == "turn")
     directed = own + "/" + frame["direction"]
     place = (
         directed.map(places).astype("str").fillna(own.map(places).astype("str") if places else own)
-    )
-    if len(unknown := place[~place.isin([*links, *detectors])].dropna()) or place.isna().all():
+    ).mask(turning)
+    unknown = place[~place.isin([*links, *detectors])].dropna()
+    turns = _turn_names(frame[turning], places, links, link_between or {})
+    place = place.fillna(turns)
+    # A feed holds whatever was counted, but a table of turns is meant whole.
+    if (lost := turns.index[turns.isna()]).size:
+        remedy = "name their links with `places: {NAME/in: LINK, NAME/out: LINK}`"
+        if not places and (frame.loc[lost, "measure"] == "").any():
+            raise table.error(int(lost[0]), "place", "The scenario has no such turn.", remedy)
+        warnings.append(f"{path.name}: rows of turns that are not used: {len(lost):,}; {remedy}.")
+    if len(unknown) or place.isna().all():
         cause = f"the scenario has no link or detector '{unknown.iloc[0]}'" if len(unknown) else ""
         remedy = "say which is which with `places: {NAME: LINK}` or `{NAME/DIRECTION: LINK}`"
         raise InputError(cause or "no row is of a place named", file=path, remedy=remedy)
     frame = frame.assign(place=place).dropna(subset="place")
+    frame.loc[turning, ["speed_mps", "travel_time_s", "queue_m"]] = np.nan
     # A line lists both its directions, also the one in which nobody drove.
     used = frame.groupby(["place", "direction"])["count"].transform("max") != 0
     frame = frame[used | ~used.groupby(frame["place"]).transform("any")]
     _refuse_double_counts(table, frame)
     rows = _by_measure(frame)
     rows["detector"] = rows["place"].isin(list(detectors))
+    rows["turn"] = rows["place"].isin(turns.dropna())
     if (rows["detector"] & rows["measure"].isin(["queues", "travel_times"])).any():
         cause = "queues and travel times are of links, not of detectors"
         raise InputError(cause, file=path, remedy="give them in a file that names links")
@@ -98,21 +122,63 @@ def doubt_speeds(rows: pd.DataFrame, free_speed_mps: pd.Series) -> list[str]:
     ]
 
 
+def _place_columns(file: TableFile) -> list[Column]:
+    if file.has(*_NODES):
+        return [
+            Column("place", "text", ("from_node",)),
+            _NODES[1],
+            replace(_TO, aliases=("to_node",)),
+        ]
+    return [_FROM, _TO] if file.has(_FROM, _TO) else [_PLACE]
+
+
+def _turn_names(
+    rows: pd.DataFrame,
+    places: Mapping[str, str],
+    links: Collection[str],
+    link_between: Mapping[tuple[str, str], str],
+) -> pd.Series:
+    """`FROM > TO`, or blank where either is no link. The leg `west` is `west-in` or `west-out`."""
+    known = set(links)
+
+    def link(name: str, way: str) -> str | None:
+        if places:
+            return places.get(f"{name}/{way}") or places.get(name)
+        return name if name in known else f"{name}-{way}"
+
+    ends = [
+        (link_between.get((a, via)), link_between.get((via, b)))
+        if via
+        else (link(a, "in"), link(b, "out"))
+        for a, via, b in rows[["place", "via_node", "to_place"]].to_numpy()
+    ]
+    names = [f"{a}{TURN}{b}" if a in known and b in known else None for a, b in ends]
+    return pd.Series(names, rows.index, dtype="str")
+
+
 def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:
     if file.has("qPKW"):
         table = file.read([_PLACE, *_FLOW_FILE])
         frame = _from_flow_file(table.frame)
     else:
-        extra = [_optional("passes"), _optional("time_of_day_s")]
+        extra = [_optional("passes"), _optional("time_of_day_s"), _optional("observed_s")]
+        if len(placing := _place_columns(file)) == 1:
+            placing.append(replace(_TO, required=False))
         # A feed's rows have a date, or the seconds of their recording.
         dated = {"date_s": "start"} if {"start", "start_s"} <= set(file.headers) else {}
         extra += [Column(name, "time", required=False) for name in dated]
-        table = file.read([_PLACE, *_VALUES, *_TIMES, *_LABELS, *extra], mapping=dated)
+        table = file.read([*placing, *_VALUES, *_TIMES, *_LABELS, *extra], mapping=dated)
         frame = _from_first_midnight(table)
-    names = [column.name for column in (*_VALUES, *_TIMES)] + ["passes", "time_of_day_s"]
+    names = [column.name for column in (*_VALUES, *_TIMES)] + [
+        "passes",
+        "time_of_day_s",
+        "observed_s",
+    ]
     frame = frame.assign(**{name: np.nan for name in names if name not in frame})
-    for name in ("place", "direction", "kind", "measure"):
+    for name in ("place", "to_place", "via_node", "direction", "kind", "measure"):
         frame[name] = frame[name].astype("str").fillna("") if name in frame else ""
+    for name in ("place", "to_place"):  # the mark that keeps a spreadsheet from seeing a formula
+        frame[name] = frame[name].str.replace(r"^'(?=[-+=@])", "", regex=True)
     frame["start_s"] = frame["start_s"].fillna(frame["time_of_day_s"])
     frame["speed_mps"] = frame["speed_mps"].fillna(frame["mean_speed_mps"])
     return table, frame
@@ -156,13 +222,15 @@ def _refuse_double_counts(table: Table, frame: pd.DataFrame) -> None:
 
 
 def _by_measure(frame: pd.DataFrame) -> pd.DataFrame:
-    keys, span_s = ["place", "start_s", "end_s"], frame["end_s"] - frame["start_s"]
+    # A recording may cover only a part of its first and last intervals.
+    span_s = frame["observed_s"].fillna(frame["end_s"] - frame["start_s"])
+    keys, span_s = ["place", "start_s", "end_s"], span_s.where(span_s > 0)
     hourly = (frame["count"] * SECONDS_PER_HOUR / span_s).fillna(frame["count_vph"])
-    counts = frame.assign(value=hourly).dropna(subset="value")
-    counts = counts.groupby(keys, dropna=False, as_index=False)[["value"]].sum()
-    parts = [
-        counts.assign(measure="counts", weight=(counts["end_s"] - counts["start_s"]).fillna(1))
-    ]
+    counts = frame.assign(value=hourly, weight=span_s.fillna(1)).dropna(subset="value")
+    counts = counts.groupby(keys, dropna=False, as_index=False).agg(
+        {"value": "sum", "weight": "max"}
+    )
+    parts = [counts.assign(measure="counts")]
     vehicles = frame["passes"].fillna(frame["count"]).fillna(1)
     columns = {"speeds": "speed_mps", "travel_times": "travel_time_s", "queues": "queue_m"}
     for measure, name in columns.items():

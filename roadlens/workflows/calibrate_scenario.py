@@ -18,7 +18,7 @@ from roadlens.ingest.scenario_files import read_scenario, write_scenario
 from roadlens.reports.calibration import calibration_page
 from roadlens.simulation.calibration.scenario_fit import Calibration, Effort, fit_scenario
 from roadlens.simulation.calibration.scenario_runs import JOURNAL_FORMAT, Journal
-from roadlens.simulation.calibration.targets import MEASURES, Target
+from roadlens.simulation.calibration.targets import MEASURES, Target, period_covered
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
 from roadlens.workflows import calibration_sources as sources
@@ -41,7 +41,7 @@ def run_calibrate_scenario(
         )
         scenario_file = named_path(file.parent, settings.scenario.replace("\\", "/"))
         prepared = prepare(read_scenario(scenario_file))
-        fitting, held_out, warnings = _targets(settings, file.parent, prepared)
+        fitting, held_out, pairs, warnings = _targets(settings, file.parent, prepared)
     entries = (*settings.observations, *settings.validation.observations)
     data = [
         scenario_file,
@@ -73,13 +73,14 @@ def run_calibrate_scenario(
                 held_out,
                 settings.parameters,
                 effort,
+                pairs=pairs,
                 weights=settings.weights,
                 thresholds=settings.validation.thresholds,
                 journal=journal,
             )
         result.summary |= {
-            "fitting_period_s": _period(fitting),
-            "validation_period_s": _period(held_out),
+            "fitting_period_s": period_covered(fitting),
+            "validation_period_s": period_covered(held_out),
             "method": settings.method,
             "resumed_evaluations": journal.resumed,
             "warnings": [*found.warnings, *warnings, *prepared.warnings],
@@ -115,7 +116,7 @@ def write_calibration(result: Result, found: Calibration, fitted: Scenario, name
 
 def _targets(
     settings: CalibrationSettings, folder: Path, prepared: Prepared
-) -> tuple[list[Target], list[Target], list[str]]:
+) -> tuple[list[Target], list[Target], pd.DataFrame | None, list[str]]:
     held = settings.validation
     own, others = (
         [sources.read_source(entry, folder, prepared) for entry in survey.observations]
@@ -138,15 +139,11 @@ def _targets(
     fitting, checking = sources.targets_of(own, fitted), sources.targets_of(others, held_out)
     idle = {s.name for s in (*own, *others)} - {t.name for t in (*fitting, *checking)}
     warnings += [f"{name} has nothing to use in the periods." for name in sorted(idle)]
-    return fitting, checking, warnings
+    return fitting, checking, sources.pairs_of(own, fitted), warnings
 
 
 def _path(folder: Path, entry: Observation) -> Path:
     return named_path(folder, entry.file.replace("\\", "/"))
-
-
-def _period(targets: Sequence[Target]) -> tuple[float, float]:
-    return min(t.period[0] for t in targets), max(t.period[1] for t in targets)
 
 
 def _fingerprint(

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from roadlens.core.confinement import named_path
 from roadlens.core.errors import InputError, naming_file
@@ -29,6 +30,7 @@ from roadlens.simulation.calibration.targets import MEASURES, Period, Target, us
 from roadlens.simulation.micro.preparation import Prepared
 
 FITTED_SHARE = 2 / 3
+SHORTEST_STUMP_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Source:
     span: Period | None  # None for rows without times
     target: Callable[[Period], Target]
     warnings: list[str] = field(default_factory=list)
+    pairs: Callable[[Period], pd.DataFrame] | None = None
 
 
 def read_source(entry: Observation, folder: Path, prepared: Prepared) -> Source:
@@ -64,7 +67,8 @@ def track_source(tracks: Trajectories, entry: Observation, prepared: Prepared) -
         warnings.append(f"{name}: {view.off_road:.0%} of positions are off the roads and not used.")
     span = float(tracks.column("time_s").min()), float(tracks.column("time_s").max())
     target = partial(scenario_tracks.track_target, name, tracks, view, wanted=wanted)
-    return Source(name, span, target, warnings)
+    pairs = partial(scenario_tracks.track_pairs, tracks) if "headways" in wanted else None
+    return Source(name, span, target, warnings, pairs)
 
 
 def periods(
@@ -117,14 +121,27 @@ def targets_of(sources: Sequence[Source], period: Period) -> list[Target]:
     return [target for target in targets if target.observed]
 
 
+def pairs_of(sources: Sequence[Source], period: Period) -> pd.DataFrame | None:
+    """The leader-follower series of all that have any, numbered anew."""
+    found = {place: each.pairs(period) for place, each in enumerate(sources) if each.pairs}
+    if not found:
+        return None
+    series = pd.concat(found, names=["source", "row"]).reset_index()
+    return series.assign(pair=series.groupby(["source", "pair"], sort=False).ngroup())
+
+
 def overlap(a: Period, b: Period) -> bool:
     return max(a[0], b[0]) < min(a[1], b[1])
 
 
 def _table_source(path: Path, entry: Observation, prepared: Prepared) -> Source:
-    links, detectors = prepared.roadway.network.links["link_id"], prepared.scenario.detectors
-    rows, warnings = read_observation_table(path, entry.places, list(links), detectors)
-    free_mps = prepared.roadway.network.links.set_index("link_id")["free_speed_mps"]
+    network, detectors = prepared.roadway.network, prepared.scenario.detectors
+    nodes = network.nodes["node_id"].to_numpy(str)
+    ends = zip(nodes[network.links["from_node"]], nodes[network.links["to_node"]], strict=True)
+    links = list(network.links["link_id"])
+    between = dict(zip(ends, links, strict=True))
+    rows, warnings = read_observation_table(path, entry.places, links, detectors, between)
+    free_mps = network.links.set_index("link_id")["free_speed_mps"]
     warnings += [f"{path.name}: {doubt}" for doubt in doubt_speeds(rows, free_mps)]
     rows = rows.assign(start_s=rows["start_s"] - entry.zero_s, end_s=rows["end_s"] - entry.zero_s)
     span = None
@@ -146,9 +163,15 @@ def _pair_source(path: Path, entry: Observation) -> Source:
         observed = usable(scenario_tracks.pair_readings(series, period), entry.measures)
         return scenario_tracks.PairTarget(path.name, period, observed)
 
-    return Source(
-        path.name, (series["time_s"].min(), series["time_s"].max()), target, pairs.warnings
-    )
+    def in_period(period: Period) -> pd.DataFrame:
+        rows = series[series["time_s"].between(*period, inclusive="left")]
+        # The period's ends cut some pairs to a stump that says nothing.
+        span_s = rows.groupby("pair")["time_s"].transform(np.ptp)
+        return rows[span_s >= SHORTEST_STUMP_S].assign(kind="car")
+
+    span = series["time_s"].min(), series["time_s"].max()
+    wanted = not entry.measures or "headways" in entry.measures
+    return Source(path.name, span, target, pairs.warnings, in_period if wanted else None)
 
 
 def _moved(tracks: Trajectories, entry: Observation, crs: str | None) -> Trajectories:

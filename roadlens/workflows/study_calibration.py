@@ -20,10 +20,10 @@ from roadlens.simulation.micro.scenario import Scenario
 from roadlens.workflows import calibration_sources as sources
 from roadlens.workflows.calibrate_scenario import write_calibration
 from roadlens.workflows.results import result_folder
-from roadlens.workflows.study_demand import DEMAND_KEYS, hourly_flows, recorded_trips
+from roadlens.workflows.study_demand import DEMAND_KEYS, hourly_flows, recorded_trips, under_way
 from roadlens.workflows.study_placing import on_scenario
 
-FILLING_S = 30.0  # replayed arrivals begin on empty roads
+FILLING_S = 30.0  # replayed traffic settles, as those in view at first start at a guessed speed
 _NO_DEMAND: dict[str, Any] = dict.fromkeys(DEMAND_KEYS, ()) | {"turns": {}}
 
 
@@ -51,7 +51,7 @@ def calibrate_site(
             )
     else:
         times = {"duration_s": span_s, "warm_up_s": min(FILLING_S, span_s / 10)}
-        surveyed = scenario.changed(**_NO_DEMAND | times | {"arrivals": trips})
+        surveyed = scenario.changed(**_NO_DEMAND | times | {"arrivals": under_way(trips)})
         flows = hourly_flows(trips, view.exposure.observed_s)
         scenario = scenario.changed(**_NO_DEMAND | {"flows": flows})
     prepared = prepare(surveyed)
@@ -73,7 +73,8 @@ def calibrate_site(
         out, command="calibrate", inputs=scenario.input_files, settings=rules, exports=exports
     ) as result:
         with result.computing():
-            found = fit_scenario(prepared, fitting, held_out, rules.parameters, effort)
+            pairs = sources.pairs_of(own, periods[0])
+            found = fit_scenario(prepared, fitting, held_out, rules.parameters, effort, pairs=pairs)
         fitted = with_values(scenario, _changed_values(found))
         warnings += [*found.warnings, *(w for w in own[0].warnings if "off the roads" in w)]
         result.summary |= {"fitting_period_s": periods[0], "validation_period_s": periods[1]}

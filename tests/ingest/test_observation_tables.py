@@ -51,8 +51,28 @@ def test_a_link_speed_without_a_recordings_clock_is_placed_by_its_date(tmp_path)
         ("link,count_vph\nb,5\n", "no link or detector 'b'"),
         ("link,count_vph\na,-5\n", "negative"),
         ("link,speed\na,50\n", "unit"),
+        ("link,to_link,count_vph\na,b,5\n", "no such turn"),
     ],
 )
 def test_doubtful_tables_are_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+def test_an_interval_seen_in_part_is_scaled_by_the_time_seen(tmp_path):
+    rows = read(tmp_path, "line,start_s,end_s,observed_s,count\na,0,900,300,50\n")
+    assert rows[["value", "weight"]].values.tolist() == [[600, 300]]
+
+
+@pytest.mark.parametrize(
+    ("text", "places"),
+    [
+        ("from_link,to_link,count_vph\nw-in,n-out,60\n", {}),
+        ("site,origin,destination,start_s,end_s,count\nMill Lane,w,n,0,300,5\n", {}),
+        ("site,to_site,measure,count_vph\nA,B,turn,60\n", {"A/in": "w-in", "B/out": "n-out"}),
+    ],
+)
+def test_turning_counts_are_named_by_their_two_links(tmp_path, text, places):
+    (tmp_path / "seen.csv").write_text(text)
+    rows, _ = read_observation_table(tmp_path / "seen.csv", places, ["w-in", "n-out"], [])
+    assert rows[["place", "turn", "value"]].values.tolist() == [["w-in > n-out", True, 60]]

@@ -13,6 +13,7 @@ from roadlens.core.errors import InputError
 from roadlens.core.progress import Advance, progress
 from roadlens.core.search import minimise
 from roadlens.simulation.calibration.scenario_checks import Checked, checked
+from roadlens.simulation.calibration.scenario_following import anchored_by_pairs
 from roadlens.simulation.calibration.scenario_parameters import (
     Bounds,
     Parameter,
@@ -27,8 +28,10 @@ from roadlens.simulation.calibration.scenario_runs import (
     residuals_of,
 )
 from roadlens.simulation.calibration.scenario_surface import surface_minimum
+from roadlens.simulation.calibration.scenario_tables import counted_turns
+from roadlens.simulation.calibration.scenario_turns import TurnedDemand, demand_from_turns
 from roadlens.simulation.calibration.sensitivity import elementary_effects
-from roadlens.simulation.calibration.targets import Target, size_of
+from roadlens.simulation.calibration.targets import Target, misfit, period_covered, size_of
 from roadlens.simulation.calibration.validation import Thresholds
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
@@ -56,7 +59,7 @@ class Effort(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Calibration:
     scenario: Scenario  # with the fitted values
-    parameters: pd.DataFrame  # parameter, before, after, low, high, effect, effect_sd, status
+    parameters: pd.DataFrame  # parameter, before, after, low, high, from_pairs, effect, status
     evaluations: pd.DataFrame  # evaluation, stage, loss, and the values
     before: Checked
     after: Checked
@@ -77,12 +80,15 @@ def fit_scenario(
     asked: Mapping[str, Bounds | None],
     effort: Effort,
     *,
+    pairs: pd.DataFrame | None = None,
     weights: Mapping[str, float] | None = None,
     thresholds: Thresholds | None = None,
     journal: Journal | None = None,
 ) -> Calibration:
+    """`pairs` are the leader-follower series of the fitting period, with the follower's `kind`."""
     names = [name for target in fitting for name in target.observed]
-    share = np.array([(weights or {}).get(name, 1.0) for name in names])
+    weights, fits_demand = weights or {}, not asked or "demand" in asked
+    share = np.array([weights.get(name, 1.0) for name in names])
     if not share.sum() or not any(target.observed for target in held_out):
         cause = f"there is nothing to {'validate on' if share.sum() else 'fit to'} in its period"
         raise InputError(cause, remedy="check the periods, zero_s, measures and weights")
@@ -91,17 +97,24 @@ def fit_scenario(
     parameters = parameters_of(
         prepared.scenario, asked, counted="counts" in names, giving_way=giving_way
     )
+    original, turned = prepared, TurnedDemand(prepared.scenario, [], [])
+    if len(turns := counted_turns(fitting)) and weights.get("counts", 1) and fits_demand:
+        turned = demand_from_turns(prepared, turns, period_covered(fitting))
+        prepared = prepare(turned.scenario)
+    if pairs is not None and weights.get("headways", 1):
+        parameters = anchored_by_pairs(prepared.scenario, parameters, pairs)
     with progress("Calibrating", effort.budget) as advance:
         tried = _Evaluations(Trial(prepared, fitting), names, share, seeds, journal, advance)
         table = _screened(parameters, effort, share, partial(tried.misfits, "screening"))
         free = [
             p for p, status in zip(parameters, table["status"], strict=True) if status == "fitted"
         ]
-        start = np.clip([(p.start - p.low) / (p.high - p.low) for p in free], 0, 1)
+        start = np.clip([(p.anchor - p.low) / (p.high - p.low) for p in free], 0, 1)
+        stiffness = np.array([max((p.high - p.low) / p.leeway, 1) for p in free])
         surveyed_s = sum(target.period[1] - target.period[0] for target in fitting)
 
         def pull(points: np.ndarray) -> np.ndarray:
-            return PULL_S / surveyed_s * np.sum((points - start) ** 2, axis=-1)
+            return PULL_S / surveyed_s * np.sum((stiffness * (points - start)) ** 2, axis=-1)
 
         finalists = _finalists(tried, free, start, pull, effort)
         candidates: list[Values] = [{}, *_values(free, finalists)]
@@ -109,6 +122,7 @@ def fit_scenario(
     judged = final + np.r_[0, pull(finalists)]
     allowed = all(p.low <= p.start <= p.high for p in free)
     winner = int(judged.argmin()) if allowed else 1 + int(judged[1:].argmin())
+    loss_before, loss_after = float(final[0]), float(final[winner])
     scenario = with_values(prepared.scenario, candidates[winner])
     table.insert(2, "after", [candidates[winner].get(p.name, p.start) for p in parameters])
     place = (table["after"] - table["low"]) / (table["high"] - table["low"])
@@ -116,20 +130,41 @@ def fit_scenario(
     table.loc[at_bound, "status"] = "at a bound"
     before, after = (
         checked(Trial(each, held_out), seeds["validation"], thresholds)
-        for each in (prepared, prepare(scenario))
+        for each in (original, prepare(scenario))
     )
     warnings = [f"'{name}' ended at a bound." for name in table.loc[at_bound, "parameter"]]
     if not winner:
         table["status"] = table["status"].replace("fitted", "kept: none better")
-        warnings.append("No values that were tried beat the scenario's own, so it is unchanged.")
+        kept = "only its demand is changed" if turned.changes else "it is unchanged"
+        warnings.append(f"No values that were tried beat the scenario's own, so {kept}.")
+    if turned.changes:
+        rows = pd.DataFrame(turned.changes, columns=["parameter", "before", "after"])
+        table = pd.concat([table, rows.assign(status="from turning counts")], ignore_index=True)
+        compared = checked(Trial(original, fitting), seeds["choice"], thresholds).compared
+        loss_before = float(np.array([misfit(*each[1:]) for each in compared]) @ share)
+    warnings += _doubts(names, before, after, turned.unserved)
+    return Calibration(
+        scenario,
+        table,
+        pd.DataFrame(tried.log),
+        before,
+        after,
+        loss_before,
+        loss_after,
+        seeds,
+        warnings,
+    )
+
+
+def _doubts(fitted: list[str], before: Checked, after: Checked, unserved: list[str]) -> list[str]:
+    warnings = []
+    if unserved:
+        warnings.append(f"No flow makes these counted turns: {', '.join(unserved[:10])}.")
     if after.loss > before.loss:
         warnings.append("On the held-out data, the fitted scenario is worse than the original.")
-    if unchecked := set(names) - {name for target in held_out for name in target.observed}:
+    if unchecked := set(fitted) - {name for _, name, *_ in after.compared}:
         warnings.append(f"Fitted, but with no data to validate on: {', '.join(sorted(unchecked))}.")
-    losses_of_choice = float(final[0]), float(final[winner])
-    return Calibration(
-        scenario, table, pd.DataFrame(tried.log), before, after, *losses_of_choice, seeds, warnings
-    )
+    return warnings
 
 
 @dataclass(eq=False)
@@ -225,8 +260,11 @@ def _screened(
     misfits: Callable[[Sequence[Values]], np.ndarray],
 ) -> pd.DataFrame:
     """`effect` is Morris's mean absolute effect, taken for each measure so that none cancel."""
-    table = pd.DataFrame(parameters).set_axis(["parameter", "before", "low", "high"], axis=1)
-    table = table.assign(effect=np.nan, effect_sd=np.nan, status="fitted")
+    rows = [(p.name, p.start, p.low, p.high, p.measured) for p in parameters]
+    table = pd.DataFrame(rows, columns=["parameter", "before", "low", "high", "from_pairs"])
+    table = table.astype({"from_pairs": float}).assign(
+        effect=np.nan, effect_sd=np.nan, status="fitted"
+    )
     walks = min(int(effort.budget * SCREENING_SHARE) // (len(parameters) + 1), MOST_WALKS)
     if effort.screening and walks >= FEWEST_WALKS and len(parameters) > 1:
         effects = elementary_effects(
@@ -235,6 +273,6 @@ def _screened(
         table["effect"] = np.abs(effects).mean(0) @ share
         table["effect_sd"] = effects.std(0, ddof=1) @ share
         weak = table["effect"] < NEGLIGIBLE * table["effect"].max()
-        weak &= table["before"].between(table["low"], table["high"])
+        weak &= table["before"].between(table["low"], table["high"]) & table["from_pairs"].isna()
         table.loc[weak, "status"] = "kept: little effect"
     return table

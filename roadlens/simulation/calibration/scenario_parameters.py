@@ -1,5 +1,6 @@
 """The numbers of a scenario that a calibration may move, and a scenario with other values."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -44,6 +45,13 @@ class Parameter:
     start: float  # the scenario's own value, which may lie outside the bounds
     low: float
     high: float
+    measured: float | None = None  # what the observations show directly
+    leeway: float = math.inf  # the width of that value's interval
+
+    @property
+    def anchor(self) -> float:
+        """Where a search starts, and to which it is pulled back."""
+        return self.start if self.measured is None else self.measured
 
 
 def parameters_of(
@@ -65,6 +73,13 @@ def is_demand(name: str) -> bool:
     return name.partition(".")[0] == "demand"
 
 
+def law_holder(scenario: Scenario, name: str) -> str | None:
+    """The vehicle type that this name sets, if it is a parameter of a car-following law."""
+    if is_demand(name) or name in RULES or name.rpartition(".")[2] in TRAITS:
+        return None
+    return _holders(scenario, name)[0]
+
+
 def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     """A name without a vehicle type sets the commonest type, and moves the others in proportion."""
     types, rules = dict(scenario.vehicle_types), {}
@@ -72,7 +87,7 @@ def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     for name, value in sorted(values.items(), key=lambda item: "." in item[0]):
         if is_demand(name):
             for place in _streams(scenario, name):
-                streams[place] = _scaled(streams[place], value)
+                streams[place] = scaled_stream(streams[place], value)
         elif name in RULES:
             rules[name] = value
         else:
@@ -108,7 +123,7 @@ def _parameter(scenario: Scenario, name: str, bounds: Bounds | None) -> Paramete
         limits = _limits(scenario, holders[0], key)
         usual = USUAL.get(key) or (min(start / 2, start * 2), max(start / 2, start * 2))
     else:
-        own = [k for t in scenario.vehicle_types for k in _law(scenario, t).parameters]
+        own = [k for t in scenario.vehicle_types for k in law_of(scenario, t).parameters]
         known = ", ".join(dict.fromkeys([*own, *TRAITS, *RULES, "demand"]))
         remedy = f"use {known}; for one vehicle type write TYPE.NAME"
         raise InputError(f"the scenario has no parameter '{name}'", remedy=remedy)
@@ -129,14 +144,14 @@ def _streams(scenario: Scenario, name: str) -> Sequence[int]:
     return [place for place, own in enumerate(labels) if not wanted or wanted in own]
 
 
-def _scaled(stream: Any, factor: float) -> Any:
+def scaled_stream(stream: Any, factor: float) -> Any:
     if hasattr(stream, "scale"):
         return stream.model_copy(update={"scale": stream.scale * factor})
     rates = {time_s: round(rate * factor, 6) for time_s, rate in stream.vehicles_per_hour.items()}
     return stream.model_copy(update={"vehicles_per_hour": rates})
 
 
-def _law(scenario: Scenario, holder: str) -> Any:
+def law_of(scenario: Scenario, holder: str) -> Any:
     return laws.model(scenario.vehicle_types[holder].model or scenario.model)
 
 
@@ -144,7 +159,7 @@ def _holders(scenario: Scenario, name: str) -> list[str]:
     """The vehicle types that have this parameter, the commonest first."""
     wanted, _, key = name.rpartition(".")
     types = scenario.vehicle_types
-    having = [t for t in types if key in TRAITS or key in _law(scenario, t).parameters]
+    having = [t for t in types if key in TRAITS or key in law_of(scenario, t).parameters]
     named = [*scenario.flows, *scenario.vehicles, *scenario.demand]
     used = [t for each in named for t, _ in each.mix]
     having.sort(key=lambda t: (-types[t].share, -used.count(t)))
@@ -152,12 +167,12 @@ def _holders(scenario: Scenario, name: str) -> list[str]:
 
 
 def _value(scenario: Scenario, holder: str, key: str) -> float | Normal:
-    own, law = scenario.vehicle_types[holder], _law(scenario, holder)
+    own, law = scenario.vehicle_types[holder], law_of(scenario, holder)
     return ({"reaction_s": law.reaction_s} | own.traits() | law.values() | own.parameters)[key]
 
 
 def _limits(scenario: Scenario, holder: str, key: str) -> Bounds:
-    return TRAITS[key][2] if key in TRAITS else _law(scenario, holder).parameters[key][2:]
+    return TRAITS[key][2] if key in TRAITS else law_of(scenario, holder).parameters[key][2:]
 
 
 def _set(own: VehicleType, key: str, old: float | Normal, mean: float) -> VehicleType:

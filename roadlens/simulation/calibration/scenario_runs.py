@@ -14,7 +14,13 @@ from roadlens.core.spreading import spread
 from roadlens.core.trajectories import Trajectories
 from roadlens.simulation.calibration.scenario_parameters import is_demand, with_values
 from roadlens.simulation.calibration.scenario_tracks import joined
-from roadlens.simulation.calibration.targets import Readings, Target, pooled, residuals
+from roadlens.simulation.calibration.targets import (
+    Readings,
+    Target,
+    period_covered,
+    pooled,
+    residuals,
+)
 from roadlens.simulation.micro.engine import Engine
 from roadlens.simulation.micro.network_changes import scenario_network
 from roadlens.simulation.micro.preparation import Prepared, prepare
@@ -40,7 +46,7 @@ class Trial:
         prepared = self._prepared(values)
         if all(target.needs_tracks for target in self.targets):
             alone = _tracks_alone(prepared, seed)
-            return [target.measure(None, alone) for target in self.targets]
+            return [target.measure(prepared, None, alone) for target in self.targets]
         parts: list[Trajectories] = []
         recording = any(target.needs_tracks for target in self.targets)
         simulation = Simulation(
@@ -52,7 +58,7 @@ class Trial:
         with showing_progress(None):
             run = simulation.run()
         tracks = joined(parts, run.sample) if recording else None
-        return [target.measure(run, tracks) for target in self.targets]
+        return [target.measure(prepared, run, tracks) for target in self.targets]
 
     def _prepared(self, values: Values) -> Prepared:
         """The roadway and routes are kept, unless they depend on what has changed."""
@@ -67,8 +73,7 @@ class Trial:
             maker = prepared._maker
         elif demand:
             maker = trip_maker(scenario, prepared.roadway)
-        start_s = min(target.period[0] for target in self.targets)
-        end_s = max(target.period[1] for target in self.targets)
+        start_s, end_s = period_covered(self.targets)
         interval_s = SHORTEST_INTERVAL_S * np.ceil(
             (end_s - start_s) / SHORTEST_INTERVAL_S / MOST_INTERVALS
         )

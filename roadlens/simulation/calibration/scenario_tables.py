@@ -1,4 +1,4 @@
-"""Counts, speeds, travel times and queues of links and detectors as a target."""
+"""Counts, turns, speeds, travel times and queues of links and detectors as a target."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,9 @@ import pandas as pd
 
 from roadlens.core.trajectories import Trajectories
 from roadlens.core.units import SECONDS_PER_HOUR
-from roadlens.simulation.calibration.targets import Period, Readings, usable
+from roadlens.simulation.calibration.scenario_turns import turn_use
+from roadlens.simulation.calibration.targets import TURN, Period, Readings, usable
+from roadlens.simulation.micro.preparation import Prepared
 from roadlens.simulation.micro.results.run import Run
 
 # Shorter counts are gathered, since GEH judges hourly flows and minutes are mostly noise.
@@ -23,22 +25,35 @@ class TableTarget:
     rows: pd.DataFrame
     needs_tracks: bool = False
 
-    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
+    def measure(self, prepared: Prepared, run: Run | None, tracks: Trajectories | None) -> Readings:
         assert run is not None
         values = np.full(len(self.rows), np.nan)
         for (measure, place, at_detector), own in self.rows.groupby(
             ["measure", "place", "detector"]
         ):
             table = run.detectors if at_detector and run.detectors is not None else run.links
-            table = table[table["detector" if at_detector else "link_id"] == place]
+            table = table[
+                table["detector" if at_detector else "link_id"] == str(place).split(TURN)[0]
+            ]
             values[own.index] = _simulated(str(measure), table, own)
+        if len(turns := self.rows[self.rows["turn"]]):
+            values[turns.index] *= _turning_shares(prepared, run.seed, turns)
         return _gathered(self.rows.assign(value=values))
+
+
+def counted_turns(targets: Sequence[object]) -> pd.Series:
+    """Each turn's vehicles an hour, over all the time in which it was counted."""
+    tables = [t.rows for t in targets if isinstance(t, TableTarget) and "counts" in t.observed]
+    if not tables:
+        return pd.Series(dtype=float)
+    rows = pd.concat(tables, ignore_index=True).query("turn")
+    return _gathered(rows.assign(key=rows["place"])).get("counts", pd.Series(dtype=float))
 
 
 def table_target(
     name: str, rows: pd.DataFrame, period: Period, wanted: Sequence[str]
 ) -> TableTarget:
-    """`rows`: measure, place, detector, start_s, end_s, value, weight. Counts are hourly rates.
+    """`rows`: measure, place, detector, turn, start_s, end_s, value, weight. Counts are hourly.
 
     Only rows wholly in the period are used. One without times stands for the period, and one with
     only a start for the quarter of an hour in which that lies.
@@ -65,6 +80,18 @@ def _gathered(rows: pd.DataFrame) -> Readings:
         mean = total / weight.groupby(own["key"]).sum()
         readings[str(measure)] = (longest if measure == "queues" else mean).dropna()
     return readings
+
+
+def _turning_shares(prepared: Prepared, seed: int, rows: pd.DataFrame) -> np.ndarray:
+    """Of the trips by a turn's first link that set off in a row's time; failing those, of all."""
+    trips, (turn, names) = prepared.trips(seed), pd.factorize(rows["place"])
+    use = turn_use(trips, prepared.roadway.network, names)
+    start, end = np.searchsorted(trips.table["depart_s"], rows[["start_s", "end_s"]].to_numpy().T)
+    coming, turning = (np.pad((use >= least).cumsum(1), ((0, 0), (1, 0))) for least in (1, 2))
+    nobody = coming[turn, end] == coming[turn, start]
+    start, end = np.where(nobody, 0, start), np.where(nobody, -1, end)
+    came = coming[turn, end] - coming[turn, start]
+    return (turning[turn, end] - turning[turn, start]) / came.clip(1)
 
 
 def _simulated(measure: str, table: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:

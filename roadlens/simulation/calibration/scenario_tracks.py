@@ -20,6 +20,7 @@ from roadlens.safety.following_pairs import following_pairs
 from roadlens.safety.leaders import headways
 from roadlens.safety.motion import Motion, common_clock, motion_of
 from roadlens.simulation.calibration.targets import Period, Readings, usable
+from roadlens.simulation.micro.preparation import Prepared
 from roadlens.simulation.micro.results.run import Run
 from roadlens.simulation.micro.roadway import Roadway
 
@@ -148,7 +149,7 @@ class TrackTarget:
     view: View
     needs_tracks: bool = True
 
-    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
+    def measure(self, prepared: Prepared, run: Run | None, tracks: Trajectories | None) -> Readings:
         assert tracks is not None
         return self.view.measure(tracks, self.period, list(self.observed))
 
@@ -173,9 +174,17 @@ class PairTarget:
     observed: Readings
     needs_tracks: bool = True
 
-    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
+    def measure(self, prepared: Prepared, run: Run | None, tracks: Trajectories | None) -> Readings:
         assert tracks is not None
         return pair_readings(following_pairs(tracks).series, self.period)
+
+
+def track_pairs(tracks: Trajectories, period: Period) -> pd.DataFrame:
+    """The period's leader-follower series, with the follower's `kind`."""
+    time_s = tracks.column("time_s")
+    found = following_pairs(tracks.select((time_s >= period[0]) & (time_s < period[1])))
+    kinds = found.pairs.set_index("pair")["follower_kind"]
+    return found.series.assign(kind=found.series["pair"].map(kinds))
 
 
 def pair_readings(series: pd.DataFrame, period: Period) -> Readings:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from roadlens.core.goodness_of_fit import GOOD_GEH, geh
 from roadlens.core.trajectories import Trajectories
+from roadlens.simulation.micro.preparation import Prepared
 from roadlens.simulation.micro.results.run import Run
 
 Period = tuple[float, float]  # seconds on the scenario's clock
@@ -32,6 +33,7 @@ MEASURES = {
     "headways": Measure("Headways", "s", True),
     "top_speeds": Measure("Top speeds", "m/s", True),
 }
+TURN = " > "  # between two links, in the name of a place that is a turn
 LEAST_SAMPLE = 5
 # What counts as a misfit of 1: a share of the observed mean, or of a sample's deviation.
 RELATIVE_ERROR, QUEUE_ERROR, SAMPLE_ERROR = 0.15, 0.5, 0.5
@@ -48,8 +50,12 @@ class Target(Protocol):
     observed: Readings
     needs_tracks: bool
 
-    def measure(self, run: Run | None, tracks: Trajectories | None) -> Readings:
+    def measure(self, prepared: Prepared, run: Run | None, tracks: Trajectories | None) -> Readings:
         """The same measures of a simulation: of its tracks if it needs them, else of the run."""
+
+
+def period_covered(targets: Sequence[Target]) -> Period:
+    return min(t.period[0] for t in targets), max(t.period[1] for t in targets)
 
 
 def usable(readings: Readings, wanted: Sequence[str]) -> Readings:

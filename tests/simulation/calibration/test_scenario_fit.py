@@ -7,6 +7,7 @@ from roadlens import Simulation, make_scenario
 from roadlens.core.completion import complete_trajectories
 from roadlens.core.errors import InputError
 from roadlens.safety.conflicts import ConflictSettings, find_conflicts
+from roadlens.simulation.calibration.scenario_following import anchored_by_pairs
 from roadlens.simulation.calibration.scenario_parameters import parameters_of, with_values
 from roadlens.simulation.calibration.scenario_runs import Trial
 from roadlens.simulation.calibration.scenario_surface import surface_minimum
@@ -111,3 +112,20 @@ def test_an_error_in_travel_time_counts_by_its_share():
     seen = pd.Series({"main road": 9.25, "minor road": 92.5})
     for made in ([10.75, 92.5], [9.25, 107.5]):  # 15 % of the mean of the two, at one place of two
         assert misfit("travel_times", seen, pd.Series(made, seen.index)) == pytest.approx(0.5**0.5)
+
+
+def test_pairs_anchor_the_parameters_of_the_law_and_no_others():
+    time_s = np.arange(0, 20, 0.5)
+    # At 8 m/s, far below any desired speed, the IDM keeps s0 + vT: 3 m and 1.5 s.
+    steady = {"time_s": time_s, "gap_m": 15.0, "follower_speed_mps": 8.0, "leader_speed_mps": 8.0}
+    standing = steady | {"gap_m": 3.0, "follower_speed_mps": 0.0, "leader_speed_mps": 0.0}
+    fast = steady | {"gap_m": 33.5, "follower_speed_mps": 20.0, "leader_speed_mps": 20.0}
+    pairs = [
+        pd.DataFrame(rows).assign(pair=k) for k, rows in enumerate([steady, standing, fast] * 2)
+    ]
+    scenario = road(vehicle_types={"car": {"parameters": {"s0": 3.0}}})
+    asked = parameters_of(scenario, {"T": None, "speed_factor": None}, counted=False)
+    gap, speed = anchored_by_pairs(scenario, asked, pd.concat(pairs).assign(kind="car"))
+    assert (gap.start, gap.anchor) == pytest.approx((1.05, 1.5), rel=0.03)
+    assert speed == asked[1]
+    assert anchored_by_pairs(scenario, asked, pd.concat(pairs).assign(kind="bus")) == asked

@@ -1,0 +1,53 @@
+import pandas as pd
+import pytest
+
+from roadlens import make_scenario
+from roadlens.ingest.calibration_files import Observation
+from roadlens.simulation.calibration.scenario_runs import Trial
+from roadlens.simulation.calibration.scenario_turns import demand_from_turns
+from roadlens.simulation.micro.preparation import prepare
+from roadlens.workflows.calibration_sources import read_source
+
+COUNTS = pd.Series({"west-in > east-out": 450.0, "west-in > north-out": 150.0})
+
+
+def junction(template, *flows, **keys):
+    network = {"template": template, "options": {"arm_m": 60}}
+    return prepare(make_scenario(network=network, flows=flows, duration_s=600, **keys))
+
+
+def flow(origin, destination, rate):
+    ends = {"origin": origin, "destination": destination}
+    return ends | {"vehicles_per_hour": rate, "headways": "constant"}
+
+
+def rates(turned):
+    return [each.vehicles_per_hour[0] for each in turned.scenario.flows]
+
+
+@pytest.mark.parametrize("template", ["crossroads", "roundabout"])
+def test_flows_take_the_counts_of_their_turns(template):
+    flows = flow("west", "east", 300), flow("west", "north", 300), flow("east", "west", 200)
+    counts = pd.concat([COUNTS, pd.Series({"south-in > north-out": 40.0})])
+    turned = demand_from_turns(junction(template, *flows), counts, (0, 600))
+    assert rates(turned) == pytest.approx([450, 150, 200])
+    assert turned.unserved == ["south-in > north-out"]
+
+
+def test_counted_shares_leave_the_others_as_they_were():
+    entering = {"from_link": "west-in", "vehicles_per_hour": 500}
+    turns = {"west-in": {"east-out": 40, "north-out": 40, "south-out": 20}}
+    turned = demand_from_turns(junction("crossroads", entering, turns=turns), COUNTS, (0, 600))
+    shares = {"east-out": 0.6, "north-out": 0.2, "south-out": 0.2}
+    assert turned.scenario.turns["west-in"] == pytest.approx(shares)
+    assert rates(turned) == pytest.approx([600 / 0.8], rel=0.05)
+
+
+def test_a_simulated_turn_is_counted_like_an_observed_one(tmp_path):
+    flows = flow("west", "east", 450), flow("west", "north", 150)
+    prepared = junction("crossroads", *flows, behaviour={"step_s": 0.5})
+    text = "from_node,via_node,to_node,count_vph\nwest,centre,east,1\nwest,centre,north,1\n"
+    (tmp_path / "turns.csv").write_text(text)
+    target = read_source(Observation(file="turns.csv"), tmp_path, prepared).target((120, 600))
+    (readings,) = Trial(prepared, [target])(({}, 0))
+    assert readings["counts"].tolist() == pytest.approx([450, 150], abs=8)
