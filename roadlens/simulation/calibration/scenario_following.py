@@ -29,7 +29,8 @@ def anchored_by_pairs(
     for parameter in parameters:
         if holder := law_holder(scenario, parameter.name):
             by_type[holder][parameter.name.rpartition(".")[2]] = parameter
-    kinds, found = [each.kind for each in scenario.vehicle_types.values()], {}
+    kinds = [each.kind for each in scenario.vehicle_types.values()]
+    found: dict[str, Parameter] = {}
     for holder, asked in by_type.items():
         kind = scenario.vehicle_types[holder].kind
         own = series[series["kind"] == kind]
