@@ -80,6 +80,14 @@ for _ in range(4):
         main(sys.argv[1:])
 signal.pause()
 """
+DYING_JOB = """
+import os, signal, subprocess
+from roadlens.workflows.service.job_launcher import launched_attempt
+attempt, _ = launched_attempt()
+attempt.write("child", dict(pid=subprocess.Popen(["sleep", "60"]).pid))
+os.kill(os.{victim}(), signal.SIGKILL)
+signal.pause()
+"""
 LINE = "80,0,80,96"
 SERVICE = """
 import sys, threading
@@ -201,6 +209,18 @@ def test_a_launcher_serves_many_jobs_and_is_replaced_when_it_ends(tmp_path, monk
         monkeypatch.setattr(job_launcher, "IDLE_S", 0)
         launcher.close_if_idle()
         assert not second.is_running()
+
+
+@pytest.mark.parametrize("victim", ["getpid", "getppid"], ids=["job", "launcher"])
+def test_what_a_job_started_dies_with_it(tmp_path, monkeypatch, victim):
+    (tmp_path / "dying_job.py").write_text(DYING_JOB.format(victim=victim))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr(job_launcher, "_PROGRAM", "dying_job")
+    attempt = Attempt(tmp_path, "job_0", 1)
+    attempt.folder.mkdir(parents=True)
+    with closing(job_launcher.Launcher()) as launcher:
+        assert launcher.run(attempt, lambda: True) == -signal.SIGKILL
+        wait_until(lambda: not is_alive(attempt.read("child")["pid"]), 30)
 
 
 def test_a_video_resumes_after_the_service_is_killed(client, traps, clip):

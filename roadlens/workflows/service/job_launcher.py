@@ -63,15 +63,14 @@ class Launcher:
                 process.stdin.write(f"{json.dumps(order)}\n".encode())
             waiting = select.poll()
             waiting.register(process.stdout, select.POLLIN)
-            while wanted():
+            while answer is None and wanted():
                 if waiting.poll(1000 * POLL_S):
                     answer = process.stdout.readline()
-                    return int(answer) if answer else process.wait()
-            return None
         finally:
             self._used_s = time.monotonic()
-            if not answer:
+            if answer != b"0\n":  # and with the launcher, whatever the job had started
                 self.close()
+        return None if answer is None else int(answer or process.returncode)
 
     def close_if_idle(self) -> None:
         """Give its memory back."""
