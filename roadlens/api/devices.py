@@ -65,6 +65,9 @@ def erase_device_data(request: Request, name: Name, _: Admin) -> Erasure:
 
     Defects and the ranking follow as their tiles are fused again. Its token stays in force.
     """
+    # Routes see the decoded path, where the address of a device "bus/data" would erase "bus".
+    if request.scope["raw_path"].lower().endswith(b"%2fdata"):
+        raise HTTPException(405, headers={"Allow": "GET"})
     engine, letters = request.app.state.engine, sa.exists().where(dead_letters.c.device == name)
     with engine.connect() as connection:
         if not connection.execute(_devices(name)).first() and not connection.scalar(

@@ -58,6 +58,7 @@ def test_any_other_name_works_on_every_route(tmp_path, database_url):
         "<i>a</i>/data",
         "a",
         "a/b",
+        "a/data",
         "5 %",
         "\\?#+/",
         "ü" * 64,
@@ -69,6 +70,8 @@ def test_any_other_name_works_on_every_route(tmp_path, database_url):
             own, path = bearer(made["token"]), f"/v1/devices/{quote(name, safe='')}"
             client.post(f"{path}/uploads", content=body, headers=own).raise_for_status()
             assert client.get(path, headers=own).json()["name"] == made["name"] == name
+        # The address of the device "a/data" is not the one that erases "a".
+        assert client.delete("/v1/devices/a%2Fdata").status_code == 405
         listed = csv.DictReader(
             client.get("/v1/devices.csv").content.decode("utf-8-sig").splitlines()
         )
