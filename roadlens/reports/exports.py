@@ -35,7 +35,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 
 def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
-    names = [_defuse(str(name)) for name in frame.columns]
+    names = [defused(str(name)) for name in frame.columns]
     columns, texts = [], list(names)
     for _, column in frame.items():
         if column.dtype.kind in "biuf":
@@ -43,7 +43,7 @@ def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
             continue
         # Text repeats a lot, so each distinct value is looked at once.
         codes, values = pd.factorize(column)
-        distinct = [_defuse(str(value)) for value in values]
+        distinct = [defused(str(value)) for value in values]
         columns.append(pa.array(distinct, pa.string()).take(pa.array(codes, mask=codes < 0)))
         texts += distinct
     text = "".join(texts)
@@ -61,7 +61,8 @@ def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
     )
 
 
-def _defuse(text: str) -> str:
+def defused(text: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 

@@ -12,6 +12,7 @@ from roadlens.ingest.mqtt.publisher import OnReceipt, Pace, Session
 from roadlens.ingest.phone import group_files, read_recording
 from roadlens.ingest.sources import as_source
 from roadlens.ingest.tables import Column, read_table
+from roadlens.reports.exports import defused
 from roadlens.workflows.replay_bodies import as_session
 from roadlens.workflows.replay_loop import Replayed, publish_sessions
 
@@ -123,4 +124,6 @@ def _receipt_log(path: Path | None) -> Iterator[OnReceipt | None]:
     with path.open("w", buffering=1, encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["device", "session_id", "message_id"])
-        yield lambda device, session, ids: writer.writerows((device, session, id) for id in ids)
+        yield lambda device, session, ids: writer.writerows(
+            (defused(device), defused(session), id) for id in ids
+        )

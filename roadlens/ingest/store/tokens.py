@@ -48,10 +48,11 @@ class TokenStore:
         with writing(self._engine) as connection:
             adding = inserting(connection, tokens).values(row).on_conflict_do_nothing()
             if connection.scalar(adding.returning(tokens.c.id)) is None:
+                end_of_flags = "-- " if name.startswith("-") else ""
                 raise InputError(
                     f"{name!r} already has a token",
                     remedy="choose another name, or first run: "
-                    f"roadlens token revoke {shlex.quote(name)}",
+                    f"roadlens token revoke --data DIR {end_of_flags}{shlex.quote(name)}",
                 )
         return token
 

@@ -1,11 +1,14 @@
 import hashlib
+import shlex
 import sqlite3
 from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
+from roadlens.cli.app import app
 from roadlens.core.errors import InputError
 from roadlens.ingest.mqtt.topics import device_of, login_of, uploads_topic
 from roadlens.ingest.store.database import DATABASE_FILE, open_database
@@ -54,6 +57,16 @@ def test_a_name_is_free_again_once_its_token_is_revoked(tokens):
     assert tokens.holder_of(second).role == "admin"
     with pytest.raises(InputError, match="has no token"):
         tokens.revoke("depot")
+
+
+@pytest.mark.parametrize("name", ["-1", "--help", "Müller's $van; 2"])
+def test_the_offered_command_revokes_that_name(tokens, tmp_path, name):
+    token = tokens.create(name, "device")
+    with pytest.raises(InputError) as refusal:
+        tokens.create(name, "device")
+    words = shlex.split(refusal.value.remedy.partition("run: roadlens ")[2])
+    run = CliRunner().invoke(app, [str(tmp_path) if word == "DIR" else word for word in words])
+    assert run.exit_code == 0 and tokens.holder_of(token) is None
 
 
 @pytest.mark.parametrize("name", ["", "_collector", "..", "a/./b", "bus ", "bus\n", "b" * 65])

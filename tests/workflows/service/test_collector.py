@@ -194,6 +194,15 @@ def test_the_command_stores_a_second_replay_once(embedded, recording, tmp_path):
     assert [row for row in stored(engine) if row[0].startswith("replay")] == rows
 
 
+def test_a_replayed_name_is_text_in_the_log_of_receipts(embedded, recording, tmp_path):
+    url, _, engine = embedded
+    token = TokenStore(engine).create("=1+1/2", "device")
+    url = url.replace("//", f"//%3D1%2B1%2F2:{token}@")
+    assert "Sent: 3 " in replay(recording, "--broker", url, "--receipts", tmp_path / "log").output
+    with (tmp_path / "log").open() as log:
+        assert [row["device"] for row in csv.DictReader(log)] == ["'=1+1/2"] * 3
+
+
 def test_a_replay_keeps_to_its_speed(embedded):
     url, _, engine = embedded
     tokens = {"slow": TokenStore(engine).create("slow", "device")}
