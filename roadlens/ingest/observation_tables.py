@@ -144,7 +144,7 @@ def _turn_names(
     def link(name: str, way: str) -> str | None:
         if places:
             return places.get(f"{name}/{way}") or places.get(name)
-        return name if name in known else f"{name}-{way}"
+        return name if name in known else f"{name.lower()}-{way}"
 
     ends = [
         (link_between.get((a, via)), link_between.get((via, b)))

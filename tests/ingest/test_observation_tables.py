@@ -68,7 +68,7 @@ def test_an_interval_seen_in_part_is_scaled_by_the_time_seen(tmp_path):
     ("text", "places"),
     [
         ("from_link,to_link,count_vph\nw-in,n-out,60\n", {}),
-        ("site,origin,destination,start_s,end_s,count\nMill Lane,w,n,0,300,5\n", {}),
+        ("site,origin,destination,start_s,end_s,count\nMill Lane,W,n,0,300,5\n", {}),
         ("site,to_site,measure,count_vph\nA,B,turn,60\n", {"A/in": "w-in", "B/out": "n-out"}),
     ],
 )
