@@ -19,6 +19,11 @@ from roadlens.simulation.micro.scenario import Scenario
 FEWEST_PAIRS = 5
 # Of the value. However many pairs there are, tracking and the law itself have errors of their own.
 LEAST_LEEWAY = 0.2
+# Behind a leader that is this much faster, a free follower gains more than this in a second.
+PULLING_AWAY_MPS, LEAST_GAIN_MPS = 1.0, 0.1
+# Left out around such a moment. The break is long enough for a replay to start afresh after it.
+BEFORE_HELD_S, AFTER_HELD_S = 2.0, 1.0
+SHORTEST_REST_S = 3.0
 
 
 def anchored_by_pairs(
@@ -31,6 +36,7 @@ def anchored_by_pairs(
             by_type[holder][parameter.name.rpartition(".")[2]] = parameter
     kinds = [each.kind for each in scenario.vehicle_types.values()]
     found: dict[str, Parameter] = {}
+    series = _led_by_leader(series)
     for holder, asked in by_type.items():
         kind = scenario.vehicle_types[holder].kind
         own = series[series["kind"] == kind]
@@ -39,6 +45,24 @@ def anchored_by_pairs(
             table = _population(scenario, holder, asked, own)
             found |= {p.name: _anchored(p, table.loc[key]) for key, p in asked.items()}
     return [found.get(parameter.name, parameter) for parameter in parameters]
+
+
+def _led_by_leader(series: pd.DataFrame) -> pd.DataFrame:
+    """Without the times when something else holds the follower back, such as a line or a turn.
+
+    A replay knows only the leader, so it would put that down to a longer time gap. The simulator
+    then slows the driver for the junction a second time.
+    """
+    kept = np.zeros(len(series), bool)
+    values = series[["time_s", "follower_speed_mps", "leader_speed_mps"]].to_numpy(float)
+    for rows in series.groupby("pair").indices.values():
+        time_s, speed, leader_speed = values[rows].T
+        gain = np.interp(time_s + 1, time_s, speed, right=np.inf) - speed
+        held_s = time_s[(leader_speed - speed > PULLING_AWAY_MPS) & (gain < LEAST_GAIN_MPS)]
+        first, last = np.searchsorted(held_s, [time_s - AFTER_HELD_S, time_s + BEFORE_HELD_S])
+        led = first == last
+        kept[rows] = led & (led.mean() * np.ptp(time_s) >= SHORTEST_REST_S)
+    return series[kept]
 
 
 def _population(

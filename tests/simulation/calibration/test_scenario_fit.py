@@ -129,3 +129,10 @@ def test_pairs_anchor_the_parameters_of_the_law_and_no_others():
     assert (gap.start, gap.anchor) == pytest.approx((1.05, 1.5), rel=0.03)
     assert speed == asked[1]
     assert anchored_by_pairs(scenario, asked, pd.concat(pairs).assign(kind="bus")) == asked
+    # A follower that waits at a line while its leader drives off shows nothing of its time gap.
+    waiting = standing | {"gap_m": 3 + 5 * time_s, "leader_speed_mps": 5.0}
+    held = [pd.DataFrame(waiting).assign(pair=k, kind="car") for k in range(6, 12)]
+    mixed = pd.concat([*pairs, *held]).assign(kind="car")
+    assert anchored_by_pairs(scenario, asked, mixed) == [gap, speed]
+    for useless in (pd.concat(held), mixed[:0]):
+        assert anchored_by_pairs(scenario, asked, useless) == asked
