@@ -156,6 +156,9 @@ def _fingerprint(
         JOURNAL_FORMAT,
         entries,
         [t.period for t in fitting],
+        # These decide whether turning counts set the demand that every evaluation starts from.
+        not settings.parameters or "demand" in settings.parameters,
+        bool(settings.weights.get("counts", 1)),
         [sha256_of(p) for p in files],
     ]
     return hashlib.sha256(json.dumps(about).encode()).hexdigest()[:16]

@@ -31,7 +31,7 @@ from roadlens.simulation.calibration.scenario_surface import surface_minimum
 from roadlens.simulation.calibration.scenario_tables import counted_turns
 from roadlens.simulation.calibration.scenario_turns import TurnedDemand, demand_from_turns
 from roadlens.simulation.calibration.sensitivity import elementary_effects
-from roadlens.simulation.calibration.targets import Target, misfit, period_covered, size_of
+from roadlens.simulation.calibration.targets import Target, misfit, size_of
 from roadlens.simulation.calibration.validation import Thresholds
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
@@ -99,7 +99,7 @@ def fit_scenario(
     )
     original, turned = prepared, TurnedDemand(prepared.scenario, [], [])
     if len(turns := counted_turns(fitting)) and weights.get("counts", 1) and fits_demand:
-        turned = demand_from_turns(prepared, turns, period_covered(fitting))
+        turned = demand_from_turns(prepared, turns)
         prepared = prepare(turned.scenario)
     if pairs is not None and weights.get("headways", 1):
         parameters = anchored_by_pairs(prepared.scenario, parameters, pairs)
@@ -230,7 +230,10 @@ def _finalists(
             points = np.vstack([points, estimate])
             losses = np.r_[losses, losses_of("refinement", estimate[None])]
     best = points[np.argsort(losses, kind="stable")]
-    return np.vstack([best[0], estimate, good, *best[1:2]])[:count]
+    # A short search places a parameter less well than the pairs do, so their values compete too.
+    measured = [p.measured is not None for p in free]
+    by_pairs = [np.where(measured, start, estimate)] if any(measured) else []
+    return np.vstack([best[0], *by_pairs, estimate, good, *best[1:2]])[:count]
 
 
 def _seeds(effort: Effort) -> dict[str, list[int]]:

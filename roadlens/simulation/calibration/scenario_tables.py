@@ -41,13 +41,12 @@ class TableTarget:
         return _gathered(self.rows.assign(value=values))
 
 
-def counted_turns(targets: Sequence[object]) -> pd.Series:
-    """Each turn's vehicles an hour, over all the time in which it was counted."""
+def counted_turns(targets: Sequence[object]) -> pd.DataFrame:
+    """The rows that count a turn."""
     tables = [t.rows for t in targets if isinstance(t, TableTarget) and "counts" in t.observed]
     if not tables:
-        return pd.Series(dtype=float)
-    rows = pd.concat(tables, ignore_index=True).query("turn")
-    return _gathered(rows.assign(key=rows["place"])).get("counts", pd.Series(dtype=float))
+        return pd.DataFrame()
+    return pd.concat(tables, ignore_index=True).query("turn")
 
 
 def table_target(

@@ -3,7 +3,7 @@
 A crossroads has twelve movements, too many for a search, but their flows follow from the counts.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 from roadlens.core.network import Network
 from roadlens.core.units import SECONDS_PER_HOUR
 from roadlens.simulation.calibration.scenario_parameters import scaled_stream
-from roadlens.simulation.calibration.targets import TURN, Period
+from roadlens.simulation.calibration.targets import TURN
 from roadlens.simulation.micro.demand_settings import Way
 from roadlens.simulation.micro.preparation import Prepared, prepare
 from roadlens.simulation.micro.scenario import Scenario
@@ -42,11 +42,15 @@ def turn_use(trips: Trips, network: Network, turns: Iterable[str]) -> np.ndarray
     return np.array(use)[:, trips.table["route"].to_numpy(int)]
 
 
-def demand_from_turns(prepared: Prepared, counts_vph: pd.Series, period: Period) -> TurnedDemand:
-    """First the turning shares of the counted approaches, then a factor on each flow."""
+def demand_from_turns(prepared: Prepared, counted: pd.DataFrame) -> TurnedDemand:
+    """First the turning shares of the counted approaches, then a factor on each flow.
+
+    `counted` has place, start_s, end_s, weight, and as its value the vehicles an hour.
+    """
+    counts_vph = _by_turn(counted, counted[["value"]].to_numpy(float))[0]
     scenario, changes = _with_shares(prepared, counts_vph)
     prepared = prepare(scenario) if changes else prepared
-    ways, flows_vph = _turn_flows(prepared, counts_vph.index, period)
+    ways, flows_vph = _turn_flows(prepared, counted)
     own = {flow.way for flow in scenario.flows}
     free = np.array([way in own for way in ways]) & flows_vph.any(0)
     counts, factors = counts_vph.to_numpy(float), np.ones(len(ways))
@@ -60,6 +64,13 @@ def demand_from_turns(prepared: Prepared, counts_vph: pd.Series, period: Period)
     changes += [(f"flow {way}", 1.0, factor) for way, factor in moved.items()]
     unserved = counts_vph.index[(counts > 0) & ~flows_vph.any(1)].tolist()
     return TurnedDemand(scenario.model_copy(update={"flows": flows}), changes, unserved)
+
+
+def _by_turn(counted: pd.DataFrame, values: np.ndarray) -> pd.DataFrame:
+    """The mean of each column of `values`, over the times in which a turn was counted."""
+    shares = counted["weight"] / counted.groupby("place")["weight"].transform("sum")
+    weighted = pd.DataFrame(values * shares.to_numpy(float)[:, None])
+    return weighted.groupby(counted["place"].to_numpy(str)).sum()
 
 
 def _with_shares(
@@ -87,22 +98,25 @@ def _with_shares(
     return scenario.model_copy(update={"turns": turns}), changes
 
 
-def _turn_flows(
-    prepared: Prepared, turns: Sequence[str], period: Period
-) -> tuple[list[Way], np.ndarray]:
-    """The ways of the scenario's traffic, and `[turn, way]`: the vehicles an hour expected."""
+def _turn_flows(prepared: Prepared, counted: pd.DataFrame) -> tuple[list[Way], np.ndarray]:
+    """The ways of the scenario's traffic, and `[turn, way]`: the vehicles an hour expected.
+
+    Flows may vary, so each turn's are those of the very times in which it was counted.
+    """
     maker, network = prepared._maker, prepared.roadway.network
-    due = [
-        float(period[0] <= stream.depart_s < period[1])
-        if stream.plan is None
-        else np.ptp(np.interp(period, *stream.plan).clip(max=stream.expected))
-        for stream in maker.departures.streams
-    ]
-    ways = len(maker.ways)
-    rates_vph = np.bincount(maker.way_of_stream, due, ways) * SECONDS_PER_HOUR / np.ptp(period)
+    ends_s, ways = counted[["start_s", "end_s"]].to_numpy(float).T, len(maker.ways)
+    due = np.zeros((ways, len(counted)))
+    for way, stream in zip(maker.way_of_stream, maker.departures.streams, strict=True):
+        if stream.plan is None:
+            before, after = (stream.depart_s < ends_s).astype(float)
+        else:
+            before, after = np.interp(ends_s, *stream.plan).clip(max=stream.expected)
+        due[way] += after - before
+    rates_vph = _by_turn(counted, (due * SECONDS_PER_HOUR / (ends_s[1] - ends_s[0])).T)
+    turns = rates_vph.index
     drawn, turning = np.zeros(ways), np.zeros((len(turns), ways))
     for trips in map(prepared.trips, range(DRAWS)):
         way = trips.table["way"].to_numpy(int)
         drawn += np.bincount(way, minlength=ways)
         turning += [np.bincount(way, use == 2, ways) for use in turn_use(trips, network, turns)]
-    return maker.ways, rates_vph * turning / drawn.clip(1)
+    return maker.ways, rates_vph.to_numpy() * turning / drawn.clip(1)

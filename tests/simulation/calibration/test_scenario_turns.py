@@ -21,6 +21,11 @@ def flow(origin, destination, rate):
     return ends | {"vehicles_per_hour": rate, "headways": "constant"}
 
 
+def counted(counts, end_s=600):
+    rows = counts.rename_axis("place").reset_index(name="value")
+    return rows.assign(start_s=0, end_s=end_s, weight=end_s)
+
+
 def rates(turned):
     return [each.vehicles_per_hour[0] for each in turned.scenario.flows]
 
@@ -29,15 +34,22 @@ def rates(turned):
 def test_flows_take_the_counts_of_their_turns(template):
     flows = flow("west", "east", 300), flow("west", "north", 300), flow("east", "west", 200)
     counts = pd.concat([COUNTS, pd.Series({"south-in > north-out": 40.0})])
-    turned = demand_from_turns(junction(template, *flows), counts, (0, 600))
+    turned = demand_from_turns(junction(template, *flows), counted(counts))
     assert rates(turned) == pytest.approx([450, 150, 200])
     assert turned.unserved == ["south-in > north-out"]
+
+
+def test_a_flow_that_varies_is_matched_at_the_time_when_its_turn_was_counted():
+    rising = {0: 300, 300: 900}
+    prepared = junction("crossroads", flow("west", "east", rising), flow("west", "north", rising))
+    turned = demand_from_turns(prepared, pd.concat([counted(COUNTS[:1], 300), counted(COUNTS[1:])]))
+    assert rates(turned) == pytest.approx([450, 300 * 150 / 600])
 
 
 def test_counted_shares_leave_the_others_as_they_were():
     entering = {"from_link": "west-in", "vehicles_per_hour": 500}
     turns = {"west-in": {"east-out": 40, "north-out": 40, "south-out": 20}}
-    turned = demand_from_turns(junction("crossroads", entering, turns=turns), COUNTS, (0, 600))
+    turned = demand_from_turns(junction("crossroads", entering, turns=turns), counted(COUNTS))
     shares = {"east-out": 0.6, "north-out": 0.2, "south-out": 0.2}
     assert turned.scenario.turns["west-in"] == pytest.approx(shares)
     assert rates(turned) == pytest.approx([600 / 0.8], rel=0.05)
