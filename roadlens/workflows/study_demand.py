@@ -56,11 +56,16 @@ def _upstream(tracks: Trajectories, seen: pd.DataFrame, network: Network) -> pd.
     Set off when first seen, it would meet a signal later in its cycle than the recorded one did.
     """
     links = network.links.set_index("link_id").reindex(seen["from_link"])
-    starts = network.nodes[["x_m", "y_m"]].reindex(links["from_node"]).to_numpy(float)
+    starts, ends = (
+        network.nodes[["x_m", "y_m"]].reindex(links[node]).to_numpy(float)
+        for node in ("from_node", "to_node")
+    )
     first = tracks.table.groupby("track_id", observed=True)[["x_m", "y_m"]].first()
-    unseen_m = np.hypot(*(first.rename(index=str).loc[seen["trip_id"]].to_numpy(float) - starts).T)
+    offsets = first.rename(index=str).loc[seen["trip_id"]].to_numpy(float) - starts
+    # Negative where the recording reaches further out than the scenario's road.
+    unseen_m = np.copysign(np.hypot(*offsets.T), (offsets * (ends - starts)).sum(axis=1))
     speed_mps = links["free_speed_mps"].to_numpy(float)
-    time_s = seen["time_s"] - np.nan_to_num(unseen_m / speed_mps, posinf=0)
+    time_s = seen["time_s"] - np.nan_to_num(unseen_m / speed_mps, posinf=0, neginf=0)
     return pd.DataFrame({"time_s": time_s, "gone_m": np.nan_to_num(-time_s * speed_mps).clip(0)})
 
 

@@ -97,6 +97,10 @@ def test_a_view_of_the_junction_alone_gives_every_departure_and_its_time(signall
     first = under_way(trips).iloc[0]
     assert (first["time_s"], first["arrived"]) == (0, False)
     assert first["start"].depart_m == pytest.approx(150 - 70, abs=3)
+    # On arms shorter than the view, they set off after they were first seen.
+    short = make_scenario(network=NETWORK | {"options": {"arm_m": 50}}, placed={"count": 1})
+    later_s = recorded_trips(tracks, scenario_network(short), seed=0)["time_s"] - trips["time_s"]
+    assert later_s.median() == pytest.approx((150 - 50) / (50 / 3.6), abs=0.1)
 
 
 def test_the_tables_are_read_by_a_scenario_and_by_calibrate(junction, tmp_path):
