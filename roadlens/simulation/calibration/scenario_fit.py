@@ -97,7 +97,7 @@ def fit_scenario(
     parameters = parameters_of(
         prepared.scenario, asked, counted="counts" in names, giving_way=giving_way
     )
-    original, turned = prepared, TurnedDemand(prepared.scenario, [], [])
+    original, turned = prepared, TurnedDemand(prepared.scenario, [], [], [])
     if len(turns := counted_turns(fitting)) and weights.get("counts", 1) and fits_demand:
         turned = demand_from_turns(prepared, turns)
         prepared = prepare(turned.scenario)
@@ -142,7 +142,7 @@ def fit_scenario(
         table = pd.concat([table, rows.assign(status="from turning counts")], ignore_index=True)
         compared = checked(Trial(original, fitting), seeds["choice"], thresholds).compared
         loss_before = float(np.array([misfit(*each[1:]) for each in compared]) @ share)
-    warnings += _doubts(names, before, after, turned.unserved)
+    warnings += _doubts(names, before, after, turned)
     return Calibration(
         scenario,
         table,
@@ -156,10 +156,15 @@ def fit_scenario(
     )
 
 
-def _doubts(fitted: list[str], before: Checked, after: Checked, unserved: list[str]) -> list[str]:
+def _doubts(fitted: list[str], before: Checked, after: Checked, turned: TurnedDemand) -> list[str]:
     warnings = []
-    if unserved:
-        warnings.append(f"No flow makes these counted turns: {', '.join(unserved[:10])}.")
+    if turned.unserved:
+        warnings.append(f"No flow makes these counted turns: {', '.join(turned.unserved[:10])}.")
+    if turned.unmatched:
+        warnings.append(
+            f"The demand cannot match these counted turns: {', '.join(turned.unmatched[:10])}."
+            " Give each a flow with an origin and a destination."
+        )
     if after.loss > before.loss:
         warnings.append("On the held-out data, the fitted scenario is worse than the original.")
     if unchecked := set(fitted) - {name for _, name, *_ in after.compared}:

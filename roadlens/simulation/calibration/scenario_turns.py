@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from roadlens.core.goodness_of_fit import GOOD_GEH, geh
 from roadlens.core.network import Network
 from roadlens.core.units import SECONDS_PER_HOUR
 from roadlens.simulation.calibration.scenario_parameters import scaled_stream
@@ -25,6 +26,7 @@ class TurnedDemand(NamedTuple):
     scenario: Scenario
     changes: list[tuple[str, float, float]]  # a name, and its value before and after
     unserved: list[str]  # turns that were counted, and that nobody in the scenario makes
+    unmatched: list[str]  # turns that are made, but that no factors bring near their counts
 
 
 def turn_use(trips: Trips, network: Network, turns: Iterable[str]) -> np.ndarray:
@@ -63,7 +65,9 @@ def demand_from_turns(prepared: Prepared, counted: pd.DataFrame) -> TurnedDemand
     flows = tuple(scaled_stream(flow, moved.get(flow.way, 1.0)) for flow in scenario.flows)
     changes += [(f"flow {way}", 1.0, factor) for way, factor in moved.items()]
     unserved = counts_vph.index[(counts > 0) & ~flows_vph.any(1)].tolist()
-    return TurnedDemand(scenario.model_copy(update={"flows": flows}), changes, unserved)
+    far = (geh(flows_vph @ factors, counts) >= GOOD_GEH) & flows_vph.any(1)
+    scenario = scenario.model_copy(update={"flows": flows})
+    return TurnedDemand(scenario, changes, unserved, counts_vph.index[far].tolist())
 
 
 def _by_turn(counted: pd.DataFrame, values: np.ndarray) -> pd.DataFrame:

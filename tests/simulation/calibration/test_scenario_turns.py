@@ -37,6 +37,13 @@ def test_flows_take_the_counts_of_their_turns(template):
     turned = demand_from_turns(junction(template, *flows), counted(counts))
     assert rates(turned) == pytest.approx([450, 150, 200])
     assert turned.unserved == ["south-in > north-out"]
+    assert not turned.unmatched
+
+
+def test_turns_that_shares_cannot_set_are_named():
+    ring = junction("roundabout", {"from_link": "west-in", "vehicles_per_hour": 500})
+    counts = pd.Series({"west-in > east-out": 20.0, "west-in > north-out": 500.0})
+    assert demand_from_turns(ring, counted(counts)).unmatched == list(counts.index)
 
 
 def test_a_flow_that_varies_is_matched_at_the_time_when_its_turn_was_counted():
