@@ -46,7 +46,8 @@ def counted_turns(targets: Sequence[object]) -> pd.DataFrame:
     tables = [t.rows for t in targets if isinstance(t, TableTarget) and "counts" in t.observed]
     if not tables:
         return pd.DataFrame()
-    return pd.concat(tables, ignore_index=True).query("turn")
+    rows = pd.concat(tables, ignore_index=True)
+    return rows[rows["turn"]]
 
 
 def table_target(
