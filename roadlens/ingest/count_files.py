@@ -10,6 +10,7 @@ import pandas as pd
 from roadlens.core.errors import InputError
 from roadlens.core.network import Network
 from roadlens.ingest.tables import Column, Table, open_table, read_table
+from roadlens.ingest.tables.collectors import without_defusing
 
 _FROM = Column("from_node", "text", ("from_node_id", "from", "a_node", "init_node"))
 _TO = Column("to_node", "text", ("to_node_id", "to", "b_node", "term_node"))
@@ -133,9 +134,7 @@ def _numbered(ends: pd.DataFrame) -> pd.MultiIndex:
 
 
 def _ids(table: Table, names: list[str]) -> pd.DataFrame:
-    """Without the apostrophe that keeps a spreadsheet from running an id as a formula."""
-    ids = table.frame[names].astype("str")
-    return ids.apply(lambda column: column.str.replace(r"^'(?=[-+=@])", "", regex=True))
+    return table.frame[names].astype("str").apply(without_defusing)
 
 
 def _amounts(table: Table, name: str) -> np.ndarray:

@@ -10,6 +10,7 @@ import pandas as pd
 from roadlens.core.errors import InputError
 from roadlens.core.units import FASTEST_TRAFFIC_MPS, KMH_PER_MPS, SECONDS_PER_HOUR
 from roadlens.ingest.tables import Column, Table, TableFile, open_table
+from roadlens.ingest.tables.collectors import without_defusing
 from roadlens.simulation.calibration.targets import TURN
 
 DAY_S = 86_400
@@ -23,6 +24,7 @@ _PLACE = Column("place", "text", ("detector", "detector_id", "link_id", "link", 
 _FROM = Column("place", "text", ("from_link", "from_link_id", "origin"))
 _TO = Column("to_place", "text", ("to_link", "to_link_id", "to_site", "destination"))
 _NODES = tuple(Column(f"{end}_node", "text") for end in ("from", "via", "to"))
+_OF_FEEDS = (_optional("passes"), _optional("time_of_day_s"), _optional("observed_s"))
 _VALUES = (
     _optional("count", "vehicles", "entered"),
     _optional("count_vph", "flow_vph", "flow_per_h", "vph"),
@@ -161,7 +163,7 @@ def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:
         table = file.read([_PLACE, *_FLOW_FILE])
         frame = _from_flow_file(table.frame)
     else:
-        extra = [_optional("passes"), _optional("time_of_day_s"), _optional("observed_s")]
+        extra = [*_OF_FEEDS]
         if len(placing := _place_columns(file)) == 1:
             placing.append(replace(_TO, required=False))
         # A feed's rows have a date, or the seconds of their recording.
@@ -169,16 +171,12 @@ def _read(file: TableFile) -> tuple[Table, pd.DataFrame]:
         extra += [Column(name, "time", required=False) for name in dated]
         table = file.read([*placing, *_VALUES, *_TIMES, *_LABELS, *extra], mapping=dated)
         frame = _from_first_midnight(table)
-    names = [column.name for column in (*_VALUES, *_TIMES)] + [
-        "passes",
-        "time_of_day_s",
-        "observed_s",
-    ]
+    names = [column.name for column in (*_VALUES, *_TIMES, *_OF_FEEDS)]
     frame = frame.assign(**{name: np.nan for name in names if name not in frame})
     for name in ("place", "to_place", "via_node", "direction", "kind", "measure"):
         frame[name] = frame[name].astype("str").fillna("") if name in frame else ""
-    for name in ("place", "to_place"):  # the mark that keeps a spreadsheet from seeing a formula
-        frame[name] = frame[name].str.replace(r"^'(?=[-+=@])", "", regex=True)
+    for name in ("place", "to_place"):
+        frame[name] = without_defusing(frame[name])
     frame["start_s"] = frame["start_s"].fillna(frame["time_of_day_s"])
     frame["speed_mps"] = frame["speed_mps"].fillna(frame["mean_speed_mps"])
     return table, frame

@@ -16,7 +16,12 @@ from roadlens.core.search import method_name
 from roadlens.ingest.calibration_files import CalibrationSettings, Observation, read_calibration
 from roadlens.ingest.scenario_files import read_scenario, write_scenario
 from roadlens.reports.calibration import calibration_page
-from roadlens.simulation.calibration.scenario_fit import Calibration, Effort, fit_scenario
+from roadlens.simulation.calibration.scenario_fit import (
+    Calibration,
+    Effort,
+    fit_scenario,
+    turns_set_demand,
+)
 from roadlens.simulation.calibration.scenario_runs import JOURNAL_FORMAT, Journal
 from roadlens.simulation.calibration.targets import MEASURES, Target, period_covered
 from roadlens.simulation.micro.preparation import Prepared, prepare
@@ -156,9 +161,7 @@ def _fingerprint(
         JOURNAL_FORMAT,
         entries,
         [t.period for t in fitting],
-        # These decide whether turning counts set the demand that every evaluation starts from.
-        not settings.parameters or "demand" in settings.parameters,
-        bool(settings.weights.get("counts", 1)),
+        turns_set_demand(settings.parameters, settings.weights),
         [sha256_of(p) for p in files],
     ]
     return hashlib.sha256(json.dumps(about).encode()).hexdigest()[:16]

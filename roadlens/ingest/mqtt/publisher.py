@@ -40,6 +40,7 @@ class Publisher:
         self, name: str, token: str, sessions: Sequence[Session], pace: Pace, on_receipt: OnReceipt
     ) -> None:
         self.name, self._token, self._pace, self._on_receipt = name, token, pace, on_receipt
+        self._login = login_of(name)
         self.client: Client | None = None
         self.subscribed = self.was_subscribed = False
         self.refusal: str | None = None
@@ -56,8 +57,8 @@ class Publisher:
         self._backoff = 1
 
     def connect(self, broker: mqtt.Broker) -> Client:
-        client = mqtt.new_client(broker, login_of(self.name), self._on_message, clean_session=True)
-        client.username_pw_set(login_of(self.name), self._token)
+        client = mqtt.new_client(broker, self._login, self._on_message, clean_session=True)
+        client.username_pw_set(self._login, self._token)
         client.max_inflight_messages_set(0)  # the window limits them
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.connect(broker.host, broker.port, mqtt.KEEPALIVE_S)
@@ -91,13 +92,13 @@ class Publisher:
         session, number = key
         tail = self._sessions[session].tails[number]
         body = b'{"messageId":%d,%b,%b' % (number, self._heads[session], tail)
-        self.client.publish(uploads_topic(login_of(self.name)), body, self._pace.qos)
+        self.client.publish(uploads_topic(self._login), body, self._pace.qos)
         self.waiting[key] = now_s
         return len(body)
 
     def _on_connect(self, client: Client, _: Any, flags: Any, code: Any, properties: Any) -> None:
         if not code.is_failure:
-            client.subscribe(receipts_topic(login_of(self.name)), qos=1)
+            client.subscribe(receipts_topic(self._login), qos=1)
         elif code.value in mqtt.LOGIN_REFUSALS:
             self.refusal = f"the broker refuses the login of {self.name} ({code})"
 

@@ -158,3 +158,8 @@ def _unwrap_midnight(values_ns: np.ndarray, warnings: list[str]) -> None:
     if early.any() and late.any() and (early | late | np.isnan(values_ns)).all():
         values_ns[early] += DAY_NS
         warnings.append("The clock times have no date and were taken to run past midnight.")
+
+
+def without_defusing(cells: pd.Series) -> pd.Series:
+    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return cells.str.replace(r"^'(?=[-+=@])", "", regex=True)

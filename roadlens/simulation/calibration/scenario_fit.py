@@ -73,6 +73,11 @@ class Calibration:
         return dict(zip(self.parameters["parameter"], self.parameters["after"], strict=True))
 
 
+def turns_set_demand(asked: Mapping[str, Bounds | None], weights: Mapping[str, float]) -> bool:
+    """Whether any turning counts set the demand that every evaluation starts from."""
+    return bool(weights.get("counts", 1)) and (not asked or "demand" in asked)
+
+
 def fit_scenario(
     prepared: Prepared,
     fitting: Sequence[Target],
@@ -87,7 +92,7 @@ def fit_scenario(
 ) -> Calibration:
     """`pairs` are the leader-follower series of the fitting period, with the follower's `kind`."""
     names = [name for target in fitting for name in target.observed]
-    weights, fits_demand = weights or {}, not asked or "demand" in asked
+    weights = weights or {}
     share = np.array([weights.get(name, 1.0) for name in names])
     if not share.sum() or not any(target.observed for target in held_out):
         cause = f"there is nothing to {'validate on' if share.sum() else 'fit to'} in its period"
@@ -98,7 +103,7 @@ def fit_scenario(
         prepared.scenario, asked, counted="counts" in names, giving_way=giving_way
     )
     original, turned = prepared, TurnedDemand(prepared.scenario, [], [], [])
-    if len(turns := counted_turns(fitting)) and weights.get("counts", 1) and fits_demand:
+    if len(turns := counted_turns(fitting)) and turns_set_demand(asked, weights):
         turned = demand_from_turns(prepared, turns)
         prepared = prepare(turned.scenario)
     if pairs is not None and weights.get("headways", 1):
